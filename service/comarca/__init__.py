@@ -1,0 +1,1 @@
+"""Comarca designs connected, balanced and compact territories."""

@@ -1,0 +1,84 @@
+"""Turn plans into the terms of a result: ids, totals, deviations and moves."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from comarca.model import plan as measure
+from comarca.model.checker import check
+from comarca.model.instance import NOWHERE, Instance
+from comarca.model.plan import Plan
+from comarca.model.result import TerritorySummary
+
+
+def assignment_ids(instance: Instance, plan: Plan) -> dict[str, str]:
+    names = [territory.id for territory in instance.territories]
+    return {
+        unit: names[index] for unit, index in zip(instance.unit_ids, plan.assignment.tolist(), strict=True)
+    }
+
+
+def summaries(instance: Instance, plan: Plan) -> list[TerritorySummary]:
+    totals = {name: measure.totals(instance, plan.assignment, name) for name in instance.activities}
+    deviations = {name: measure.deviations(instance, plan.assignment, name) for name in instance.activities}
+    sizes = np.bincount(plan.assignment[plan.assignment != NOWHERE], minlength=instance.p)
+    dispersions = measure.dispersions(instance, plan)
+    return [
+        TerritorySummary(
+            id=territory.id,
+            center=None if plan.centers[index] == NOWHERE else instance.unit_ids[plan.centers[index]],
+            size=int(sizes[index]),
+            dispersion=float(dispersions[index]),
+            activities={name: float(values[index]) for name, values in totals.items()},
+            deviation={name: float(values[index]) for name, values in deviations.items()},
+        )
+        for index, territory in enumerate(instance.territories)
+    ]
+
+
+def moves(instance: Instance, plan: Plan) -> list[dict[str, str]]:
+    if instance.current is None:
+        return []
+    return [
+        {
+            "unit": instance.unit_ids[unit],
+            "from": instance.territories[instance.current[unit]].id,
+            "to": instance.territories[plan.assignment[unit]].id,
+        }
+        for unit in np.flatnonzero(measure.moved(instance, plan.assignment))
+    ]
+
+
+def standing(instance: Instance, plan: Plan) -> dict[str, Any]:
+    """A plan's dispersion and balance, whether or not it is valid or complete."""
+    return {
+        "valid": not check(instance, plan),
+        "dispersion": measure.dispersion(instance, plan),
+        "tolerances": measure.tolerances_needed(instance, plan.assignment),
+        "territories": [asdict(summary) for summary in summaries(instance, plan)],
+    }
+
+
+def comparison(instance: Instance, before: dict[str, Any], plan: Plan) -> dict[str, Any]:
+    """The `realignment` part of a result, given the `standing` of the current plan."""
+    amount, movable = measure.moved_amount(instance, plan.assignment), float(instance.move_weights.sum())
+    share = amount / movable if movable else 0.0
+    return {"before": before, "after": standing(instance, plan), "moved": amount, "moved_share": share}
+
+
+def closest(instance: Instance, plan: Plan) -> dict[str, Any]:
+    """The `closest` part of a result, for a plan that breaks balance and nothing else."""
+    described = standing(instance, plan)
+    del described["valid"]
+    return described | {"assignment": assignment_ids(instance, plan)}
+
+
+def evaluation(instance: Instance) -> dict[str, Any]:
+    """Score the instance's current plan and list what it breaks."""
+    assert instance.current is not None
+    plan = measure.centered(instance, instance.current)
+    return standing(instance, plan) | {
+        "objective": measure.objective(instance, plan),
+        "violations": [asdict(violation) for violation in check(instance, plan)],
+    }

@@ -1,0 +1,71 @@
+"""What a solve reports, while it runs and at its end."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from comarca.model.options import OPTIMAL_GAP
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+StoppedBy = Literal["proof", "gap", "time_limit", "no_improvement", "cancelled"]
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    if objective is None or bound is None:
+        return None
+    return max(0.0, (objective - bound) / objective) if objective > 0 else 0.0
+
+
+def plan_status(gap: float | None) -> Status:
+    """The status of a checked plan with this gap."""
+    return "optimal" if gap is not None and gap <= OPTIMAL_GAP else "feasible"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """Where a solve stands. The counts never fall."""
+
+    method: str
+    seconds: float = 0.0
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    iterations: int = 0
+    cuts: int = 0
+    columns: int = 0
+    nodes: int = 0
+
+    def to_json(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+@dataclass(frozen=True)
+class TerritorySummary:
+    id: str
+    center: str | None
+    size: int
+    dispersion: float
+    activities: dict[str, float]
+    deviation: dict[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Progress):
+    """The answer. `assignment` is set only for a plan that passed the checker."""
+
+    status: Status
+    stopped_by: StoppedBy | None = None
+    """None while the solve runs."""
+    assignment: dict[str, str] | None = None
+    territories: list[TerritorySummary] = field(default_factory=list)
+    moves: list[dict[str, str]] = field(default_factory=list)
+    realignment: dict[str, Any] | None = None
+    """With `current`: balance and dispersion `before` and `after`, `moved` and `moved_share`."""
+    reasons: list[str] = field(default_factory=list)
+    closest: dict[str, Any] | None = None
+    """Without a plan: `assignment`, `territories` and the `tolerances` that would admit them."""
+    methods: list[str] = field(default_factory=list)
+    """Every method that ran, in the order they started."""
+    warnings: list[str] = field(default_factory=list)
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"territories": [asdict(territory) for territory in self.territories]}

@@ -1,0 +1,5 @@
+"""Solve an instance under a time budget."""
+
+from comarca.solver.run import solve, warm_up
+
+__all__ = ["solve", "warm_up"]

@@ -1,0 +1,136 @@
+"""The optimum of a small instance document by exhaustion. Shares no code with the product.
+
+Sets of units are bit masks. Up to ten units take milliseconds, and twelve a fraction of a second.
+"""
+
+import math
+
+SLACK = 1e-9
+EARTH_RADIUS_KM = 6371.0088
+
+
+def optimum(document, *, connected=True):
+    """The least objective of any valid plan, or None if there is none. The document must list edges."""
+    case = _Case(document)
+    combine = max if document.get("objective") == "center" else lambda a, b: a + b
+    shapes = [mask for mask in range(1, case.everything + 1) if case.may_be_a_territory(mask, connected)]
+    # For each set of units that the territories so far can cover: amount moved -> least dispersion.
+    reached = {0: {0: 0.0}}
+    for territory in case.territories:
+        choices = list(case.choices(territory, shapes))
+        extended = {}
+        for covered, outcomes in reached.items():
+            for mask, cost, moves in choices:
+                if not mask & covered:
+                    best = extended.setdefault(covered | mask, {})
+                    for moved, dispersion in outcomes.items():
+                        value = combine(dispersion, cost)
+                        best[moved + moves] = min(value, best.get(moved + moves, math.inf))
+        reached = extended
+    rules = document.get("realignment", {})
+    budget = (rules.get("max_moved", 1) + SLACK) * sum(case.move_weight)
+    return min(
+        (
+            dispersion + rules.get("move_cost", 0) * moved
+            for moved, dispersion in reached.get(case.everything, {}).items()
+            if moved <= budget
+        ),
+        default=None,
+    )
+
+
+def _members(mask):
+    return [unit for unit in range(mask.bit_length()) if mask >> unit & 1]
+
+
+def _territories(document):
+    wanted = document["territories"]
+    if not isinstance(wanted, int):
+        return wanted
+    named = dict.fromkeys([*document.get("current", {}).values(), *document.get("locks", {}).values()])
+    return [{"id": name} for name in named] + [{"id": None}] * (wanted - len(named))
+
+
+def _cost(document, center, unit):
+    a, b = document["units"][center], document["units"][unit]
+    if "distances" in document:
+        distance = document["distances"][center][unit]
+    elif "x" in a:
+        distance = math.hypot(a["x"] - b["x"], a["y"] - b["y"])
+    else:
+        lat_a, lat_b, lon = map(math.radians, (a["lat"], b["lat"], a["lon"] - b["lon"]))
+        h = math.sin((lat_a - lat_b) / 2) ** 2 + math.cos(lat_a) * math.cos(lat_b) * math.sin(lon / 2) ** 2
+        distance = 2 * EARTH_RADIUS_KM * math.asin(math.sqrt(h))
+    dispersion = document.get("dispersion", {})
+    weight = b["activities"][dispersion["weight"]] if "weight" in dispersion else 1
+    return weight * distance ** dispersion.get("power", 1)
+
+
+class _Case:
+    def __init__(self, document):
+        self.document = document
+        self.units = units = document["units"]
+        self.index = {unit["id"]: position for position, unit in enumerate(units)}
+        self.everything = (1 << len(units)) - 1
+        self.territories = _territories(document)
+        self.costs = [[_cost(document, i, j) for j in range(len(units))] for i in range(len(units))]
+        self.neighbours = [0] * len(units)
+        for a, b in document["edges"]:
+            self.neighbours[self.index[a]] |= self.mask([b])
+            self.neighbours[self.index[b]] |= self.mask([a])
+        self.together = [self.mask(group) for group in document.get("together", [])]
+        self.apart = [self.mask(group) for group in document.get("apart", [])]
+        self.totals = {activity: self.subset_totals(activity) for activity in document["balance"]}
+        staying = {territory["id"] for territory in self.territories} - {None}
+        self.today = [document.get("current", {}).get(unit["id"]) for unit in units]
+        measure = document.get("realignment", {}).get("measured_by")
+        self.move_weight = [
+            (unit["activities"][measure] if measure else 1) if name in staying else 0
+            for unit, name in zip(units, self.today, strict=True)
+        ]
+
+    def mask(self, ids):
+        return sum(1 << self.index[name] for name in set(ids))
+
+    def subset_totals(self, activity):
+        totals = [0]
+        for unit in self.units:
+            totals += [total + unit["activities"][activity] for total in totals]
+        return totals
+
+    def is_connected(self, mask):
+        seen = frontier = mask & -mask
+        while frontier:
+            unit = frontier.bit_length() - 1
+            fresh = self.neighbours[unit] & mask & ~seen
+            seen, frontier = seen | fresh, frontier & ~(1 << unit) | fresh
+        return seen == mask
+
+    def may_be_a_territory(self, mask, connected):
+        return (
+            all(mask & group in (0, group) for group in self.together)
+            and all((mask & group).bit_count() <= 1 for group in self.apart)
+            and (not connected or self.is_connected(mask))
+        )
+
+    def is_balanced(self, mask, part):
+        return all(
+            abs(totals[mask] - part * totals[-1])
+            <= (self.document["balance"][activity] + SLACK) * part * totals[-1]
+            for activity, totals in self.totals.items()
+        )
+
+    def choices(self, territory, shapes):
+        """Yield (units, dispersion, amount moved in) for each shape that this territory may take."""
+        name, locks = territory["id"], self.document.get("locks", {})
+        fixed = [territory["center"]] if "center" in territory else []
+        required = self.mask([unit for unit in locks if locks[unit] == name] + fixed)
+        barred = self.mask([unit for unit in locks if locks[unit] != name])
+        part = territory.get("share", 1) / sum(each.get("share", 1) for each in self.territories)
+        total = max if self.document.get("objective") == "center" else sum
+        for mask in shapes:
+            if mask & required == required and not mask & barred and self.is_balanced(mask, part):
+                members = _members(mask)
+                centers = [self.index[unit] for unit in fixed] or members
+                cost = min(total(self.costs[center][unit] for unit in members) for center in centers)
+                yield mask, cost, sum(self.move_weight[unit] for unit in members if self.today[unit] != name)

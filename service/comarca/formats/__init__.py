@@ -1,0 +1,1 @@
+"""Documents and files in, instances out; plans in, tables and maps out."""

@@ -1,0 +1,88 @@
+import json
+import os
+from dataclasses import replace
+
+import pytest
+from click.testing import CliRunner
+
+from benchmarks.solver import tables
+from benchmarks.solver.__main__ import main
+from benchmarks.solver.cases import Case, read_dat
+from benchmarks.solver.reference import Reference
+from benchmarks.solver.runs import Record, Settings, load_records, plan_faults, run
+from comarca.formats.instance import read_instance
+from comarca.solver import solve
+from tests.support.instances import line
+
+DAT = "\n".join(
+    ["4", *(f"{i} {i} 0 1 2 9 0" for i in range(4)), "3", "0 1", "1 2", "2 3", "2 4 0.05 0.1 0.2 0", "1 1"]
+)
+SOUND = Record("set", "row", Settings(), "optimal", value=2.0, bound=2.0, seconds=1.0)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "row.json").write_text(json.dumps(line([1] * 4, 2)))
+    (tmp_path / "old.dat").write_text(DAT)
+    (tmp_path / "reference.csv").write_text("name,objective,best\nrow,median,2\nold,median,\n")
+    return tmp_path
+
+
+def test_the_original_layout_balances_its_first_two_activities():
+    instance, _ = read_instance(read_dat(DAT))
+    assert (instance.n, instance.p, len(instance.edges)) == (4, 2, 3)
+    assert instance.balance == {"customers": 0.05, "sales": 0.1}
+
+
+def test_a_second_run_resumes_after_a_line_cut_short(folder):
+    results = folder / "runs.jsonl"
+    arguments = [str(folder), "--results", str(results)]
+    assert CliRunner().invoke(main, [*arguments, "--name", "row"]).exit_code == 0
+    (first,) = load_records(results)
+    results.write_text(results.read_text() + '\n{"set": "cut sh')
+    ended = CliRunner().invoke(main, arguments)
+    assert ended.exit_code == 0
+    assert [record.name for record in load_records(results)] == ["row", "old"]
+    assert load_records(results)[0] == first
+    assert "| old | 4/2 | `auto` | optimal | 2.00 |" in ended.stdout
+
+
+def test_a_second_checker_can_fail_the_run(folder):
+    checker = folder / "strict.py"
+    checker.write_text("raise SystemExit('not good enough')")
+    ended = CliRunner().invoke(main, [str(folder / "row.json"), "--checker", str(checker)])
+    assert ended.exit_code == 1
+    assert "not good enough" in ended.stdout
+
+
+def test_a_crash_is_recorded_as_a_fault():
+    assert run(Case("set", "crash", lambda: os._exit(3)), Settings()).faults == ["crashed with exit code 3"]
+
+
+def test_a_plan_that_breaks_a_rule_is_a_fault():
+    instance, options = read_instance(line([1] * 4, 2))
+    result = solve(instance, options)
+    assert plan_faults(instance, result) == []
+    assert plan_faults(instance, replace(result, assignment=dict.fromkeys(instance.unit_ids, "1")))
+
+
+@pytest.mark.parametrize(
+    ("change", "faults"),
+    [
+        ({}, []),
+        ({"bound": 2.01}, ["bound above best"]),
+        ({"value": 2.01}, ["optimal above best"]),
+        ({"status": "infeasible"}, ["infeasible, though a plan is known"]),
+        ({"seconds": 62.0}, ["overran its limit by 2.0 s"]),
+        ({"peak_megabytes": 3000}, ["took over 2 GB"]),
+    ],
+)
+def test_claims_are_held_against_the_reference(folder, change, faults):
+    assert Reference(folder / "reference.csv").faults(replace(SOUND, **change)) == faults
+
+
+def test_the_speed_up_is_a_geometric_mean_with_unproved_baselines_at_their_limit():
+    literal = replace(SOUND, settings=Settings("literal"), seconds=15.0)
+    unproved = replace(literal, name="other", status="feasible")
+    records = [SOUND, literal, replace(SOUND, name="other"), unproved]
+    assert "| geometric mean | `auto` |  |  | 30.0× |" in tables.report("", records, Reference())

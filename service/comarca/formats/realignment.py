@@ -14,6 +14,8 @@ from comarca.model.plan import centered
 
 Document = dict[str, Any]
 
+_ANY_RULE = {"method": "auto", "literal": False}
+
 
 def realignment_document(
     region: Document, plan: Mapping[str, str] | None, request: Mapping[str, Any]
@@ -46,9 +48,6 @@ def prepare(document: Document, *, when: str) -> tuple[Document, Instance, Optio
     return document, instance, options
 
 
-_ANY_RULE = {"method": "auto", "literal": False}
-
-
 def _without_realignment(document: Document) -> Document:
     return {field: value for field, value in document.items() if field != "realignment"}
 
@@ -67,8 +66,8 @@ def _staying_territories(loaded: Document) -> list[str] | None:
     if len(locked - existing) > max(0, wanted - len(existing)):
         raise InputError.at(
             "locks",
-            f"The plan in force has no territory {listed(sorted(locked - existing))}, and a count of {wanted} "
-            "leaves no room for more. Correct the lock, raise the count, or list the territories.",
+            f"The plan in force has no territory {listed(sorted(locked - existing))}, and a count of "
+            f"{wanted} leaves no room for more. Correct the lock, raise the count, or list the territories.",
         )
     if len(existing) <= wanted or len(locked) > wanted:
         return None

@@ -1,0 +1,28 @@
+{{- if .Values.networkPolicy.enabled }}
+{{- $policy := .Values.networkPolicy }}
+{{- $namespace := list (dict "podSelector" dict) }}
+{{- range $component, $port := dict "api" "http" "worker" "metrics" }}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  {{- include "comarca.metadata" (list $ $component) | nindent 2 }}
+spec:
+  podSelector:
+    matchLabels:
+      {{- include "comarca.selector" (list $ $component) | nindent 6 }}
+  policyTypes: [Ingress{{ if $policy.egress }}, Egress{{ end }}]
+  ingress:
+    - from: {{ $policy.metricsFrom | default $namespace | toJson }}
+      ports: [{port: {{ $port }}}]
+    {{- if eq $component "api" }}
+    - from: {{ $policy.apiFrom | default $namespace | toJson }}
+      ports: [{port: {{ $port }}}]
+    {{- end }}
+  {{- with $policy.egress }}
+  egress:
+    - ports: [{port: 53, protocol: UDP}, {port: 53, protocol: TCP}]
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
+{{- end }}
+{{- end }}

@@ -1,0 +1,242 @@
+"""Annealing of the borders: single moves, moves that carry a branch or a block, swaps, and new centers.
+
+Balance is a penalty whose weight adapts for each territory and activity, so that a set share of the limits is
+broken at any time. The best plan passed on the way is kept.
+"""
+
+import math
+
+from comarca.model.instance import NOWHERE
+from comarca.solver.heuristic.energy import (
+    allowance,
+    below,
+    cost_under,
+    move_change,
+    moved_in,
+    outside,
+    penalty_change,
+    reprice,
+    strain,
+    total_strain,
+)
+from comarca.solver.heuristic.moves import load_cargo, nearby_member, set_center, ship, touches, transfer
+from comarca.solver.heuristic.region import aim, excess, keep, value
+from comarca.solver.heuristic.state import State
+from comarca.solver.kernel import borrowing, kernel
+
+
+@borrowing
+def _consider(state: State, thorough: bool) -> None:
+    """Keep the plan if it is the best yet. Under `center` its value takes a scan, so is asked less often."""
+    tally = state.tally[0]
+    if tally.broken and tally.kept_excess == 0:
+        return
+    distance = excess(state)
+    if distance > tally.kept_excess:
+        return
+    nearer = distance < tally.kept_excess * (1 - 1e-9)
+    if tally.minimax and not (nearer or thorough or (tally.beyond == 0 and tally.radius <= tally.kept_value)):
+        return
+    reached = value(state)
+    if nearer or reached < tally.kept_value * (1 - 1e-12):
+        keep(state)
+        tally.kept_excess, tally.kept_value = distance, reached
+    if tally.minimax and distance == 0 and tally.beyond == 0:
+        aim(state, aim(state, tally.radius) * (1 - 1e-11))
+
+
+@borrowing
+def _strain_change(state: State, unit: int, target: int) -> float:
+    tally, record = state.tally[0], state.units[unit]
+    after = cost_under(state.metric, state.territories[target].center, unit)
+    return strain(tally, record, after) - strain(tally, record, record.cost)
+
+
+@borrowing
+def _cargo_change(state: State, count: int, source: int, target: int) -> float:
+    change = moved = 0.0
+    for index in range(count):
+        unit = state.cargo[index]
+        change += _strain_change(state, unit, target)
+        moved += moved_in(state.units[unit], target) - moved_in(state.units[unit], source)
+    for activity in range(state.amounts.shape[1]):
+        amount = 0.0
+        for index in range(count):
+            amount += state.amounts[state.cargo[index], activity]
+        change += penalty_change(state.loads[source, activity], -amount)
+        change += penalty_change(state.loads[target, activity], amount)
+    return change + move_change(state.tally[0], moved)
+
+
+@borrowing
+def _exchange_change(state: State, unit: int, partner: int, source: int, target: int) -> float:
+    """The change in penalties when the unit goes to the target, and the partner, if any, comes back."""
+    change = 0.0
+    moved = moved_in(state.units[unit], target) - moved_in(state.units[unit], source)
+    if partner != NOWHERE:
+        moved += moved_in(state.units[partner], source) - moved_in(state.units[partner], target)
+    for activity in range(state.amounts.shape[1]):
+        amount = state.amounts[unit, activity]
+        if partner != NOWHERE:
+            amount -= state.amounts[partner, activity]
+        change += penalty_change(state.loads[source, activity], -amount)
+        change += penalty_change(state.loads[target, activity], amount)
+    return change + move_change(state.tally[0], moved) if moved else change
+
+
+@borrowing
+def _slot(state: State, source: int, target: int) -> int:
+    return (source * 181 + target) & (len(state.partners) - 1)
+
+
+@borrowing
+def _swap(state: State, unit: int, partner: int, source: int, target: int) -> bool:
+    """Exchange two units, if each can go alone in its turn."""
+    for mover, destination in ((unit, target), (partner, source)):
+        if not (touches(state, mover, destination) and load_cargo(state, mover, destination) == 1):
+            if mover == partner:
+                transfer(state, unit, source)
+            return False
+        transfer(state, mover, destination)
+    return True
+
+
+@borrowing
+def _try_unit(state: State, unit: int, target: int, heat: float) -> bool:
+    """Move the unit to the target or, failing that, swap it with one that failed to go the other way."""
+    tally, source = state.tally[0], state.units[unit].territory
+    scale = min(state.territories[source].scale, state.territories[target].scale)
+    scale += state.knobs[5] * (tally.move_cost + tally.move_price) * tally.move_grain
+    allowed = allowance(tally, heat * scale)
+    strained = _strain_change(state, unit, target)
+    if strained + _exchange_change(state, unit, NOWHERE, source, target) < allowed:
+        count = load_cargo(state, unit, target)
+        if count == 1 or (count and _cargo_change(state, count, source, target) < allowed):
+            ship(state, count, target)
+            return True
+        return False
+    if strained > state.knobs[1] * scale + allowed:
+        return False
+    if below(tally, 3) == 0:
+        state.partners[_slot(state, source, target)] = unit
+    partner = state.partners[_slot(state, target, source)]
+    if state.units[partner].territory != target:
+        return False
+    tally.work += 2
+    strained += _strain_change(state, partner, source)
+    if strained + _exchange_change(state, unit, partner, source, target) >= allowed:
+        return False
+    return _swap(state, unit, partner, source, target)
+
+
+@borrowing
+def _random_rival(state: State, unit: int) -> int:
+    """Another active territory that an active unit touches, or NOWHERE."""
+    record, count = state.units[unit], 0
+    if not state.territories[record.territory].active:
+        return NOWHERE
+    for arc in range(record.first_arc, record.end_arc):
+        other = state.units[state.neighbours[arc]].territory
+        state.queue[count] = other
+        count += (other != record.territory) & state.territories[other].active
+    rival: int = state.queue[below(state.tally[0], count)]
+    return rival if count else NOWHERE
+
+
+@borrowing
+def _sweep_border(state: State, heat: float) -> None:
+    tally = state.tally[0]
+    tally.work += 3 * tally.border
+    for index in range(tally.border - 1, -1, -1):
+        unit = state.border[index]
+        target = _random_rival(state, unit)
+        if target == NOWHERE:
+            state.units[unit].listed = False
+            tally.border -= 1
+            state.border[index] = state.border[tally.border]
+        elif _try_unit(state, unit, target, heat):
+            _consider(state, False)
+
+
+@borrowing
+def _try_center(state: State, index: int, heat: float) -> None:
+    tally, territory = state.tally[0], state.territories[index]
+    if territory.fixed or territory.size == 1 or below(tally, territory.size) > state.knobs[2]:
+        return
+    center = nearby_member(state, territory.center)
+    if center == territory.center:
+        return
+    tally.work += territory.size
+    change = total_strain(state, index, center) - total_strain(state, index, territory.center)
+    if change < allowance(tally, heat * territory.scale * state.knobs[3]):
+        set_center(state, index, center)
+        _consider(state, False)
+
+
+@borrowing
+def _adapt_loads(state: State, index: int, rise: float, fall: float) -> None:
+    scale = state.territories[index].scale
+    scale += (state.tally[0].move_cost + state.tally[0].move_price) * state.tally[0].move_grain
+    for activity in range(state.loads.shape[1]):
+        load = state.loads[index, activity]
+        weight = load.weight * (rise if outside(load, load.total) else fall)
+        load.weight = min(max(weight, state.knobs[4] * scale / load.grain), 1e4 * scale / load.grain)
+        reprice(load, state.knobs[0])
+
+
+@borrowing
+def _adapt_stress(state: State, index: int) -> None:
+    tally, territory = state.tally[0], state.territories[index]
+    unit = territory.first
+    while unit != NOWHERE:
+        record = state.units[unit]
+        record.stress *= 1 - state.knobs[7]
+        if record.cost >= tally.radius:
+            record.stress += state.knobs[6] * territory.scale
+        unit = record.next
+    tally.work += territory.size // 2
+
+
+@borrowing
+def _adapt_moves(state: State, rise: float, fall: float) -> None:
+    tally = state.tally[0]
+    scale = state.territories[state.active[0]].scale / tally.move_grain
+    over = tally.moved > tally.move_budget
+    penalty = tally.move_penalty * (rise if over else fall)
+    tally.move_penalty = min(max(penalty, 0.05 * scale), 1e5 * scale)
+
+
+@kernel
+def anneal(state: State, sweeps: int, heat: float, cooling: float, rate: float, tolerated: float) -> None:
+    """Sweep the border, with the heat multiplied by `cooling` each time.
+
+    Weights change by about `rate` a sweep, so as to leave each limit broken for the `tolerated` share of time.
+    """
+    tally = state.tally[0]
+    rise, fall = math.exp(rate * (1 - tolerated)), math.exp(-rate * tolerated)
+    if tally.minimax:
+        aim(state, tally.radius)
+    for _ in range(sweeps):
+        _sweep_border(state, heat)
+        for index in range(tally.active):
+            _try_center(state, state.active[index], heat)
+            _adapt_loads(state, state.active[index], rise, fall)
+            if tally.minimax:
+                _adapt_stress(state, state.active[index])
+        _adapt_moves(state, rise, fall)
+        _consider(state, True)
+        tally.work += 3 * tally.active
+        heat *= cooling
+
+
+@kernel
+def reset_weights(state: State, weight: float) -> None:
+    """Make a typical unit outside a limit cost `weight` times the scale."""
+    tally = state.tally[0]
+    moving = (tally.move_cost + tally.move_price) * tally.move_grain
+    for index in range(tally.active):
+        scale = state.territories[state.active[index]].scale + moving
+        tally.move_penalty = weight * scale / tally.move_grain
+        for activity in range(state.loads.shape[1]):
+            load = state.loads[state.active[index], activity]
+            load.weight = weight * scale / load.grain

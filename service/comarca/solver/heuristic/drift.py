@@ -1,0 +1,202 @@
+"""Annealing of the layout: a center takes a step, and its whole border follows.
+
+Rearranging territories means crossing barriers far higher than the heat at which borders fray. Here borders
+stay cold: a unit goes where its cost plus the price of its amounts is least. Balance is an augmented
+Lagrangian, which estimates what restoring it will cost, so plans come out nearly balanced and not exactly.
+"""
+
+import math
+
+from comarca.model.instance import NOWHERE
+from comarca.solver.heuristic.energy import (
+    allowance,
+    below,
+    cost_under,
+    moved_in,
+    reprice,
+    settling_total,
+    strain,
+)
+from comarca.solver.heuristic.moves import load_cargo, nearby_member, set_center, ship, touches, transfer
+from comarca.solver.heuristic.state import State
+from comarca.solver.kernel import borrowing, kernel
+
+
+@borrowing
+def _toll(state: State, unit: int, territory: int) -> float:
+    """What the unit pays in the territory besides its strain."""
+    tally = state.tally[0]
+    toll: float = (tally.move_cost + tally.move_price) * moved_in(state.units[unit], territory)
+    for activity in range(state.amounts.shape[1]):
+        toll += state.loads[territory, activity].price * state.amounts[unit, activity]
+    return toll
+
+
+@borrowing
+def _priced(state: State, unit: int, territory: int) -> float:
+    value = cost_under(state.metric, state.territories[territory].center, unit)
+    return strain(state.tally[0], state.units[unit], value) + _toll(state, unit, territory)
+
+
+@borrowing
+def _list_options(state: State, own: int) -> tuple[int, int]:
+    """List the territory's units and those beside it, and in the queue the territories concerned."""
+    tally, units = state.tally[0], state.units
+    tally.stamp += 1
+    count, concerned = 0, 1
+    state.queue[0] = own
+    unit = state.territories[own].first
+    while unit != NOWHERE:
+        least, rival = math.inf, NOWHERE
+        for arc in range(units[unit].first_arc, units[unit].end_arc):
+            beside = state.neighbours[arc]
+            other = units[beside].territory
+            if other == own or not state.territories[other].active:
+                continue
+            if state.territories[other].mark != tally.stamp:
+                state.territories[other].mark = tally.stamp
+                state.queue[concerned] = other
+                concerned += 1
+            if units[beside].mark != tally.stamp and not units[beside].locked:
+                units[beside].mark = tally.stamp
+                option = state.options[count]
+                option.unit, option.rival = beside, other
+                option.threshold = _priced(state, beside, other) - _toll(state, beside, own)
+                count += 1
+            if other != rival and not units[unit].locked:
+                there = _priced(state, unit, other)
+                if there < least:
+                    least, rival = there, other
+        option = state.options[count]
+        option.unit, option.rival = unit, rival
+        option.threshold = least if rival == NOWHERE else least - _toll(state, unit, own)
+        count += 1
+        unit = units[unit].next
+    return count, concerned
+
+
+@borrowing
+def _energy(state: State, own: int, center: int, count: int, concerned: int) -> float:
+    """The energy, up to a constant, once the territory has this center and its border has followed."""
+    tally, energy = state.tally[0], 0.0
+    for index in range(count):
+        option = state.options[index]
+        record = state.units[option.unit]
+        here = strain(tally, record, cost_under(state.metric, center, option.unit))
+        energy += min(here, option.threshold)
+        if (here < option.threshold) != (record.territory == own):
+            sign = -1.0 if record.territory == own else 1.0
+            for activity in range(state.amounts.shape[1]):
+                state.loads[own, activity].pending += sign * state.amounts[option.unit, activity]
+                state.loads[option.rival, activity].pending -= sign * state.amounts[option.unit, activity]
+    for index in range(concerned):
+        for activity in range(state.amounts.shape[1]):
+            load = state.loads[state.queue[index], activity]
+            total, load.pending = load.total + load.pending, 0.0
+            settled = settling_total(load, total)
+            energy += state.knobs[10] * 0.5 * load.stiffness * (total - settled) ** 2 - load.price * settled
+    return energy
+
+
+@borrowing
+def _follow(state: State, own: int, count: int) -> None:
+    """Move the listed units that are better off across the border, where connectivity and the rules allow."""
+    tally, center = state.tally[0], state.territories[own].center
+    for index in range(count):
+        option = state.options[index]
+        if option.rival == NOWHERE:
+            continue
+        record = state.units[option.unit]
+        here = strain(tally, record, cost_under(state.metric, center, option.unit))
+        source, target = record.territory, own if here < option.threshold else option.rival
+        if source == target or not touches(state, option.unit, target):
+            continue
+        carried, change = load_cargo(state, option.unit, target), 0.0
+        for position in range(carried if carried > 1 else 0):
+            unit = state.cargo[position]
+            change += _priced(state, unit, target) - _priced(state, unit, source)
+        if change <= 0:
+            ship(state, carried, target)
+
+
+@borrowing
+def _step(state: State, own: int, heat: float) -> None:
+    tally, territory = state.tally[0], state.territories[own]
+    count, concerned = _list_options(state, own)
+    tries = 0 if territory.fixed or territory.size == 1 else int(state.knobs[11])
+    temperature = heat * territory.scale * territory.size * math.sqrt(territory.size)
+    center, energy = territory.center, math.inf
+    for attempt in range(tries + 1 if tries else 0):
+        candidate = nearby_member(state, center) if attempt else center
+        if attempt and candidate == center:
+            continue
+        reached = _energy(state, own, candidate, count, concerned)
+        if reached < energy + allowance(tally, temperature):
+            center, energy = candidate, reached
+    if center != territory.center:
+        set_center(state, own, center)
+    _follow(state, own, count)
+    tally.work += count * (4 + tries) // 2
+
+
+@borrowing
+def _reprice_moves(state: State) -> None:
+    tally = state.tally[0]
+    if tally.move_budget < math.inf:
+        scale = state.territories[state.active[0]].scale / tally.move_grain
+        over = (tally.moved - tally.move_budget) / max(tally.move_budget, tally.move_grain)
+        price = tally.move_price * (1 + state.knobs[12] * min(over, 1.0))
+        tally.move_price = min(max(price, 0.01 * scale), 30 * scale)
+
+
+@kernel
+def drift(state: State, sweeps: int, heat: float, cooling: float, rate: float) -> None:
+    """Let each active center step in turn. Prices go the share `rate` of the way to balance each sweep."""
+    tally = state.tally[0]
+    for _ in range(sweeps):
+        for index in range(tally.active):
+            own = state.active[index]
+            for activity in range(state.loads.shape[1]):
+                reprice(state.loads[own, activity], rate)
+            _step(state, own, heat)
+        _reprice_moves(state)
+        heat *= cooling
+
+
+@borrowing
+def _dissolve(state: State, own: int) -> None:
+    """Give away all that the territory can give, from the rim inward."""
+    size = 0
+    while size != state.territories[own].size:
+        size = state.territories[own].size
+        count, _ = _list_options(state, own)
+        for index in range(count):
+            unit, rival = state.options[index].unit, state.options[index].rival
+            if state.units[unit].territory == own and rival != NOWHERE and touches(state, unit, rival):
+                ship(state, load_cargo(state, unit, rival), rival)
+
+
+@kernel
+def relocate(state: State, own: int, host: int) -> bool:
+    """Dissolve a territory and start it again from one unit of the host. Return whether the rules let it."""
+    tally, territory = state.tally[0], state.territories[own]
+    center = state.units[territory.center]
+    if center.locked or center.first_foe < center.end_foe or center.first_arc == center.end_arc:
+        return False
+    _dissolve(state, own)
+    heir = state.units[state.neighbours[center.first_arc]].territory
+    if territory.size > 1 or not state.territories[heir].active:
+        return False
+    unit = state.territories[host].first
+    for _ in range(below(tally, state.territories[host].size)):
+        unit = state.units[unit].next
+    while unit != NOWHERE and not (state.units[unit].mate == unit and load_cargo(state, unit, own) == 1):
+        unit = state.units[unit].next
+    if unit == NOWHERE or unit == state.neighbours[center.first_arc]:
+        return False
+    transfer(state, territory.center, heir)
+    transfer(state, unit, own)
+    set_center(state, own, unit)
+    for activity in range(state.loads.shape[1]):
+        state.loads[own, activity].price = state.loads[host, activity].price
+    return True

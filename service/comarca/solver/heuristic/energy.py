@@ -1,0 +1,98 @@
+"""The terms of the energy that annealing lowers, and its random numbers."""
+
+from typing import Any
+
+import numpy as np
+
+from comarca.model.instance import NOWHERE
+from comarca.solver.heuristic.state import State
+from comarca.solver.kernel import borrowing
+from comarca.solver.problem import Metric, cost
+
+_EXPONENTIAL = -np.log((np.arange(2048) + 0.5) / 2048)
+
+
+@borrowing
+def below(tally: Any, limit: int) -> int:
+    """A random integer from 0 to limit − 1."""
+    tally.random = tally.random * 6364136223846793005 + 1442695040888963407
+    drawn: int = (((tally.random >> 33) & 0x7FFFFFFF) * limit) >> 31
+    return drawn
+
+
+@borrowing
+def allowance(tally: Any, temperature: float) -> float:
+    """The rise in energy that the Metropolis rule accepts this time."""
+    drawn: float = _EXPONENTIAL[below(tally, len(_EXPONENTIAL))]
+    return temperature * drawn
+
+
+@borrowing
+def cost_under(metric: Metric, center: int, unit: int) -> float:
+    return cost(metric, center, unit)
+
+
+@borrowing
+def strain(tally: Any, unit: Any, value: float) -> float:
+    """A unit's cost as energy. Under `center` it rises steeply, and jumps at the target radius."""
+    if not tally.minimax:
+        return value
+    ratio = value / tally.reach
+    energy: float = value * ratio * ratio
+    if value >= tally.radius:
+        energy += unit.stress
+    return energy
+
+
+@borrowing
+def moved_in(unit: Any, territory: int) -> float:
+    """What the unit counts for among the moves while it is in the territory."""
+    return 0.0 if unit.current == territory else unit.move_weight  # type: ignore[no-any-return]
+
+
+@borrowing
+def outside(load: Any, total: float) -> float:
+    """How far the total lies outside the limits."""
+    distance: float = max(total - load.upper, load.lower - total, 0.0)
+    return distance
+
+
+@borrowing
+def penalty_change(load: Any, amount: float) -> float:
+    """The change in energy when the amount is added to the load."""
+    change: float = load.price * amount
+    change += load.weight * (outside(load, load.total + amount) - outside(load, load.total))
+    return change
+
+
+@borrowing
+def move_change(tally: Any, amount: float) -> float:
+    """The change in energy when the amount is added to the moves."""
+    over = tally.moved - tally.move_budget
+    change: float = (tally.move_cost + tally.move_price) * amount
+    change += tally.move_penalty * (max(over + amount, 0.0) - max(over, 0.0))
+    return change
+
+
+@borrowing
+def settling_total(load: Any, total: float) -> float:
+    """The total within the limits at which the load would settle, were its price free to change."""
+    settled: float = min(max(total + load.price / load.stiffness, load.lower), load.upper)
+    return settled
+
+
+@borrowing
+def reprice(load: Any, rate: float) -> None:
+    """A step of the method of multipliers: a price rises above the limits, and fades within them."""
+    load.price += rate * load.stiffness * (load.total - settling_total(load, load.total))
+
+
+@borrowing
+def total_strain(state: State, territory: int, center: int) -> float:
+    """The strain of the territory's units under the center."""
+    tally, total = state.tally[0], 0.0
+    unit = state.territories[territory].first
+    while unit != NOWHERE:
+        total += strain(tally, state.units[unit], cost_under(state.metric, center, unit))
+        unit = state.units[unit].next
+    return total

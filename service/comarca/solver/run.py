@@ -10,6 +10,7 @@ from comarca.model.instance import NOWHERE, Instance
 from comarca.model.options import Options, refusals
 from comarca.model.proofs import infeasibility_reasons
 from comarca.model.result import Progress, Result
+from comarca.solver import heuristic
 from comarca.solver.portfolio import run_method
 from comarca.solver.search import Search
 
@@ -79,3 +80,4 @@ def _reporting(search: Search, on_progress: Callable[[Progress], None] | None) -
 
 def warm_up() -> None:
     """Load every kernel, compiling those not yet cached, so that no job's budget pays for it."""
+    heuristic.warm_up()

@@ -63,11 +63,11 @@ def polygons(geometry: Geometry | None) -> list[Any]:
     return []
 
 
-def corners(geometry: Geometry) -> Iterator[Any]:
+def corners_of(geometry: Geometry) -> Iterator[Any]:
     """Every position in the geometry, as the list that holds it."""
     if geometry["type"] == "GeometryCollection":
         for part in geometry["geometries"]:
-            yield from corners(part)
+            yield from corners_of(part)
         return
     found = [geometry["coordinates"]]
     for _ in range(_LEVELS[geometry["type"]]):

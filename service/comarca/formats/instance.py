@@ -8,8 +8,18 @@ from typing import Any
 import numpy as np
 
 from comarca.formats.edges import distinct_edges
-from comarca.formats.errors import Faults, FieldError, InputError, child_path, listed, quoted, suggestion
+from comarca.formats.errors import (
+    Faults,
+    FieldError,
+    InputError,
+    child_path,
+    listed,
+    printable,
+    quoted,
+    suggestion,
+)
 from comarca.formats.fields import load
+from comarca.formats.islands import island_warnings
 from comarca.formats.schemas import InstanceSchema, OptionsSchema, RealignmentSchema
 from comarca.model.arrays import Floats, Ints
 from comarca.model.instance import NOWHERE, Instance, Realignment, Territory
@@ -44,7 +54,7 @@ class _Reader:
         self.loaded = loaded
         self.units: list[dict[str, Any]] = loaded["units"]
         self.faults = Faults()
-        self.warnings: list[str] = []
+        self.warnings: list[str] = [printable(warning) for warning in loaded.get("warnings", ())]
         self.index: dict[str, int] = {}
         for place, unit in enumerate(self.units):
             if (first := self.index.setdefault(unit["id"], place)) != place:
@@ -169,8 +179,8 @@ class _Reader:
     def _derived_edges(self, positions: Floats | None, geographic: bool, geometries: Any) -> Ints:
         from comarca.formats.adjacency import derive_edges
 
-        edges, notes = derive_edges(list(self.index), positions, geographic, geometries)
-        self.warnings += notes
+        edges, how = derive_edges(positions, geographic, geometries)
+        self.warnings += [how, *island_warnings([quoted(name) for name in self.index], edges)]
         return edges
 
     def _territories(self) -> tuple[Territory, ...]:

@@ -193,3 +193,4 @@ class InstanceSchema(StrictSchema):
     apart = Items(Items(Id(), is_text), metadata=_about("Groups in which no two units share a territory."))
     realignment = fields.Nested(RealignmentSchema)
     options = fields.Nested(OptionsSchema)
+    warnings = Items(Text(), metadata=_about("What a conversion assumed or found; the result repeats them."))

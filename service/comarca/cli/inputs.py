@@ -1,0 +1,93 @@
+"""The flags and files that `convert`, `solve` and `submit` share."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import Field, fields
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+from comarca.examples import EXAMPLE
+from comarca.formats.conversion import Conversion, Recipe, convert
+from comarca.formats.conversion.recipe import flag_of
+from comarca.formats.errors import InputError, printable
+from comarca.model.options import Method, Options
+
+_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
+
+
+class BadInput(click.ClickException):
+    exit_code = 2
+
+
+def _recipe_flag(flag: Field[Any]) -> Callable[[Any], Any]:
+    about, name = flag.metadata, flag_of(flag.name)
+    if flag.default is False:
+        return click.option(name, is_flag=True, help=about["help"])
+    if "choices" in about:
+        return click.option(name, type=click.Choice(about["choices"]), help=about["help"])
+    repeats = flag.default == ()
+    text = about["help"] + " May be repeated." * repeats
+    return click.option(name, type=about["kind"], metavar=about["value"], multiple=repeats, help=text)
+
+
+_FLAGS = (
+    click.argument("file", type=_FILE, required=False),
+    click.option("--example", is_flag=True, help="Use the bundled example in place of FILE."),
+    click.option("--edges", type=_FILE, help="An edge list: two columns of ids, or a GAL file."),
+    *map(_recipe_flag, fields(Recipe)),
+    click.option("--time-limit", type=float, metavar="SECONDS", help="For the whole solve.  [default: 60]"),
+    click.option("--gap", type=float, metavar="SHARE", help="Stop at this relative gap.  [default: 5e-6]"),
+    click.option(
+        "--no-improvement-seconds", type=float, metavar="SECONDS", help="Stop after so long with no gain."
+    ),
+    click.option("--method", type=click.Choice(get_args(Method)), help="[default: auto]"),
+    click.option(
+        "--relaxation", type=click.Choice(["R", "R1"]), help="For cuts and quadratic.  [default: R1]"
+    ),
+    click.option("--literal", is_flag=True, default=None, help="With cuts: the paper's model as printed."),
+    click.option("--solver", metavar="NAME", help="The back end for cuts.  [default: highs]"),
+    click.option("--seed", type=int, metavar="N", help="[default: 0]"),
+    click.option("--threads", type=int, metavar="N", help="[default: 1]"),
+)
+
+
+def input_flags(command: Any) -> Any:
+    """Add the flags that `read_input` takes."""
+    for flag in reversed(_FLAGS):
+        command = flag(command)
+    return command
+
+
+def read_input(file: Path | None, example: bool, edges: Path | None, **flags: Any) -> Conversion:
+    """Convert the file and print its warnings."""
+    if example == (file is not None):
+        raise click.UsageError("Give a FILE (- for standard input), or --example.")
+    file = file or EXAMPLE
+    options = {option.name: flags.pop(option.name) for option in fields(Options)}
+    with reporting_bad_input():
+        is_json = file.suffix.lower() in (".json", ".geojson")
+        conversion = convert(_read(file), Recipe(**flags), edges and _read(edges), options, json_only=is_json)
+    for warning in conversion.instance.warnings:
+        warn(warning)
+    return conversion
+
+
+def warn(warning: str) -> None:
+    click.echo(f"Warning: {printable(warning)}", err=True)
+
+
+def _read(file: Path) -> bytes:
+    return sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes()
+
+
+@contextmanager
+def reporting_bad_input() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise BadInput("\n       ".join(map(str, error.errors))) from None
+    except OSError as error:
+        raise BadInput(f"{printable(str(error.filename))}: {error.strerror}.") from None

@@ -1,0 +1,80 @@
+"""The app factory."""
+
+import logging
+import time
+from threading import BoundedSemaphore, Lock
+
+from flask import Flask, Response, g, request
+from flask.json.provider import DefaultJSONProvider
+
+from comarca.api import auth, checks, health, jobs, openapi, problems
+from comarca.api.context import Context, context
+from comarca.api.keys import Keyring
+from comarca.api.waiting import end_heavy_work
+from comarca.metrics import Metrics
+from comarca.settings import Settings
+from comarca.store.database import Database
+
+log = logging.getLogger("comarca.api")
+
+_METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")
+
+
+class _JsonInGivenOrder(DefaultJSONProvider):
+    sort_keys = False
+
+
+def create_app(settings: Settings) -> Flask:
+    """The app connects on first use, so it starts and answers `/healthz` while the database is down."""
+    app = Flask("comarca.api")
+    app.json = _JsonInGivenOrder(app)
+    app.url_map.merge_slashes = False
+    app.extensions["comarca"] = Context(
+        settings,
+        Database(settings.database),
+        Metrics(),
+        Keyring(settings),
+        BoundedSemaphore(settings.max_waiting),
+        Lock(),
+    )
+    for hook in (_start_clock, auth.authenticate, _refuse_nul):
+        app.before_request(hook)
+    app.after_request(_record)
+    app.teardown_request(end_heavy_work)
+    problems.register(app)
+    api = openapi.describe(app)
+    api.register_blueprint(jobs.blueprint)
+    api.register_blueprint(checks.blueprint)
+    api.register_blueprint(health.blueprint)
+    return app
+
+
+def _start_clock() -> None:
+    g.started = time.perf_counter()
+
+
+def _refuse_nul() -> None:
+    """Postgres cannot even compare text that holds NUL."""
+    if "\0" in request.path or b"%00" in request.query_string:
+        raise problems.Problem(400, "The address holds a NUL character (%00); remove it.")
+
+
+def _record(response: Response) -> Response:
+    seconds = time.perf_counter() - g.started
+    route = request.url_rule.rule.replace("<", "{").replace(">", "}") if request.url_rule else "unmatched"
+    method = request.method if request.method in _METHODS else "other"
+    context().metrics.requests.labels(route, method, response.status_code).observe(seconds)
+    response.headers["X-Content-Type-Options"] = "nosniff"
+    # Reads that succeed are most of the traffic, and say little.
+    level = logging.DEBUG if method == "GET" and response.status_code < 400 else logging.INFO
+    if log.isEnabledFor(level):
+        fields = {
+            "method": method,
+            "route": route,
+            "status": response.status_code,
+            "seconds": round(seconds, 4),
+            "client": g.caller.name if "caller" in g else None,
+            "job_id": g.get("job_id") or (request.view_args or {}).get("job_id"),
+        }
+        log.log(level, "request", extra={name: value for name, value in fields.items() if value is not None})
+    return response

@@ -1,0 +1,52 @@
+"""Answers that need no solver: is an instance well formed, and how good is a given plan?"""
+
+from flask import Response, jsonify
+from flask_smorest import Blueprint
+
+from comarca.api.bodies import read_json
+from comarca.api.openapi import EXAMPLE, json_body
+from comarca.api.schemas import EvaluationSchema, SubmissionSchema, ValidationSchema
+from comarca.api.submissions import read_submission
+from comarca.formats.errors import InputError
+from comarca.model.proofs import infeasibility_reasons
+from comarca.model.report import evaluation
+
+blueprint = Blueprint(
+    "checks", __name__, url_prefix="/v1", description="Check an instance or a plan; store nothing."
+)
+
+
+@blueprint.post("/validations")
+@blueprint.doc(requestBody=json_body(SubmissionSchema, EXAMPLE))
+@blueprint.response(200, ValidationSchema)
+def validate() -> Response:
+    """Check an instance without solving it
+
+    It is refused exactly as a submission would be.
+    """
+    _, _, instance = read_submission(read_json())
+    reasons = infeasibility_reasons(instance)
+    return jsonify(
+        valid=True,
+        units=instance.n,
+        edges=len(instance.edges),
+        territories=instance.p,
+        infeasible=bool(reasons),
+        reasons=reasons,
+        warnings=instance.warnings,
+    )
+
+
+@blueprint.post("/evaluations")
+@blueprint.doc(
+    requestBody=json_body(
+        SubmissionSchema, EXAMPLE | {"current": {"a": "west", "b": "east", "c": "east", "d": "east"}}
+    )
+)
+@blueprint.response(200, EvaluationSchema)
+def evaluate() -> Response:
+    """Score the instance's `current` plan and list what it breaks"""
+    _, _, instance = read_submission(read_json())
+    if instance.current is None:
+        raise InputError.at("current", "Missing: give the plan to score, as unit id to territory id.")
+    return jsonify(evaluation(instance) | {"warnings": instance.warnings})

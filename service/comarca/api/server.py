@@ -1,0 +1,90 @@
+"""The API under gunicorn."""
+
+import ipaddress
+import logging
+import os
+import socket
+from typing import Any
+
+from flask import Flask
+from gunicorn.app.base import BaseApplication
+from gunicorn.glogging import Logger
+
+from comarca.api.app import create_app
+from comarca.api.keys import Keyring
+from comarca.metrics import forget_process
+from comarca.settings import Settings, SettingsError
+from comarca.store.database import parse_url
+
+log = logging.getLogger("comarca.api")
+
+_GRACE_SECONDS = 15
+
+
+def listen(settings: Settings) -> socket.socket:
+    """Check the settings and take the port, so that a mistake stops the command before anything forks."""
+    parse_url(settings.database)
+    guarded = Keyring(settings).required or settings.allow_anonymous
+    try:
+        found = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)
+        family, _, _, _, address = min(found, key=lambda each: each[0] != socket.AF_INET)
+        if not guarded and not ipaddress.ip_address(address[0]).is_loopback:
+            raise SettingsError(
+                f"With no keys the service listens on loopback only, not on {settings.host}. "
+                "Set COMARCA_KEYS or --keys-file, or pass --allow-anonymous to let everyone in."
+            )
+        both = family == socket.AF_INET6 and address[0] == "::" and socket.has_dualstack_ipv6()
+        return socket.create_server(address, family=family, backlog=2048, dualstack_ipv6=both)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        cure = "Choose another --host or --port."
+        raise SettingsError(f"Cannot listen on {settings.host}:{settings.port}: {cause}. {cure}") from None
+
+
+def run_api(settings: Settings, listener: socket.socket) -> None:
+    """Serve until SIGTERM or SIGINT. gunicorn leaves by SystemExit, in its forked processes too."""
+    host, port = listener.getsockname()[:2]
+    log.info(
+        "listening", extra={"url": f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"}
+    )
+    _Server(settings, listener.detach()).run()
+
+
+class _PlainLogger(Logger):  # type: ignore[misc]
+    """Sends gunicorn's own lines through our handler."""
+
+    def setup(self, cfg: Any) -> None:
+        self.error_log.propagate = True
+        self.error_log.setLevel(logging.WARNING)
+
+
+class _Server(BaseApplication):  # type: ignore[misc]
+    def __init__(self, settings: Settings, descriptor: int) -> None:
+        self._settings, self._descriptor = settings, descriptor
+        super().__init__()
+
+    def load_config(self) -> None:
+        threads = self._settings.api_threads + self._settings.max_waiting
+        options = {
+            "bind": f"fd://{self._descriptor}",
+            "workers": self._settings.api_processes,
+            "worker_class": "gthread",
+            "threads": threads,
+            "worker_connections": threads + 1000,
+            "keepalive": 75,  # Longer than proxies keep an idle connection, so they are the ones to close it.
+            "timeout": 120,
+            "graceful_timeout": _GRACE_SECONDS,
+            "control_socket_disable": True,
+            "logger_class": _PlainLogger,
+            "post_worker_init": _end_waits_on_stop,
+            "child_exit": lambda _arbiter, worker: forget_process(worker.pid),
+        }
+        for name, value in options.items():
+            self.cfg.set(name, value)
+
+    def load(self) -> Flask:
+        return create_app(self._settings)
+
+
+def _end_waits_on_stop(worker: Any) -> None:
+    worker.wsgi.extensions["comarca"].stopping = lambda: not worker.alive

@@ -1,0 +1,1 @@
+"""Claims jobs, supervises the processes that solve them, and runs the periodic duties."""

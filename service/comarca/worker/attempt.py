@@ -1,0 +1,234 @@
+"""One attempt at one job: from its row, through a solver process and the checker, back to its row."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime
+from typing import Any, TypeVar
+
+from sqlalchemy import Connection
+
+from comarca import logs
+from comarca.formats.errors import InputError
+from comarca.formats.instance import read_instance
+from comarca.model.options import Options
+from comarca.model.result import Progress, Result
+from comarca.store import jobs, leases, outcomes
+from comarca.store.database import Unavailable, clock
+from comarca.store.job import FinalState, Job
+from comarca.worker.context import Context
+from comarca.worker.messages import Allowance, Death, Task
+from comarca.worker.solves import Solve, Solvers
+from comarca.worker.standing import Rejected, Standing
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+_SYNC_SECONDS = 0.2
+_RETRY_SECONDS = 0.25
+_LEAVING_SECONDS = 5.0
+"""How long a stopping worker tries to reach the database before it leaves the job to its lease."""
+
+
+class Attempt:
+    def __init__(self, context: Context, solvers: Solvers, job: Job, slot: int) -> None:
+        self.job = job
+        self.slot = slot
+        self.done = threading.Event()
+        self._context = context
+        self._solvers = solvers
+        self._leave_by = math.inf
+        self._cancelled = False
+        self._stored = job.progress or Progress(method="").to_json()
+        self._plans_stored = 0
+        self._last_event: dict[str, Any] | None = None
+
+    def leave(self) -> None:
+        """Stop soon, keep the best plan and hand the job back. Any thread may call this."""
+        self._leave_by = min(self._leave_by, time.monotonic() + _LEAVING_SECONDS)
+
+    @property
+    def _leaving(self) -> bool:
+        return self._leave_by < math.inf
+
+    def run(self) -> None:
+        with logs.bound(job_id=self.job.id, attempt=self.job.attempts):
+            log.info("job started", extra={"owner": self.job.owner, "slot": self.slot})
+            try:
+                self._run()
+            except leases.LeaseLost:
+                log.warning("lease lost; the attempt is dropped")
+            except Unavailable:
+                log.warning("database unavailable; the job is left to its lease")
+            except Exception:
+                log.exception("attempt failed; the job is left to its lease")
+            finally:
+                self._context.metrics.show_gap(self.slot, None)
+                self.done.set()
+
+    def _run(self) -> None:
+        job, document = self._insist(self._load)
+        try:
+            instance, options = read_instance(document)
+        except InputError as error:
+            fault = {"code": "invalid_instance", "message": f"This worker cannot take the instance. {error}"}
+            self._end(
+                None, lambda connection, now: leases.finish(connection, job, "failed", now, error=fault)
+            )
+            return
+        del document
+        standing = Standing(instance, options, job)
+        started = time.monotonic()
+        with self._solvers.solve(
+            Task(instance, options, standing.assignment), self._allowance(options)
+        ) as solve:
+            try:
+                ending = self._follow(solve, standing)
+            except Rejected as error:
+                ending = Death("crash", str(error))
+        if isinstance(ending, Death):
+            standing.ran_for(time.monotonic() - started)
+        self._conclude(standing, ending)
+
+    def _load(self) -> tuple[Job, dict[str, Any]]:
+        with self._context.database.read() as connection:
+            job, document = jobs.get(connection, self.job.id), jobs.document(connection, self.job.id)
+        if job is None or document is None or job.fence != self.job.fence:
+            raise leases.LeaseLost
+        return job, document
+
+    def _allowance(self, options: Options) -> Allowance:
+        overrun = max(0.8, 0.015 * options.time_limit)
+        return Allowance(options.time_limit + overrun, self._context.settings.max_memory_mb << 20)
+
+    def _follow(self, solve: Solve, standing: Standing) -> Result | Death:
+        """Relay the solver's reports until it ends. An outage of the database does not interrupt it."""
+        sync_at = time.monotonic() + _SYNC_SECONDS
+        while True:
+            message = solve.receive(_SYNC_SECONDS / 4)
+            if isinstance(message, Death):
+                return message
+            if isinstance(message, tuple):
+                standing.take(message[0])
+                return message[0]
+            if message is not None:
+                standing.take(message)
+                self._context.metrics.show_gap(self.slot, standing.progress["gap"])
+            if time.monotonic() >= sync_at:
+                with suppress(Unavailable):
+                    self._sync(standing)
+                sync_at = time.monotonic() + _SYNC_SECONDS
+            if self._cancelled or self._leaving:
+                solve.ask_to_stop()
+
+    def _sync(self, standing: Standing) -> None:
+        database, progress = self._context.database, standing.progress
+        with database.read() as connection:
+            self._cancelled = leases.cancel_requested(connection, self.job)
+        if _differ(progress, self._stored) or progress["seconds"] >= self._stored["seconds"] + 1:
+            eventful = self._eventful(progress)
+            with database.write() as connection:
+                leases.report(connection, self.job, progress, self._new_plan(standing))
+                if eventful:
+                    outcomes.record_event(connection, self.job, progress, clock(connection))
+            self._last_event = progress if eventful else self._last_event
+            self._note_stored(standing)
+
+    def _new_plan(self, standing: Standing) -> dict[str, Any] | None:
+        return standing.result() if standing.plans > self._plans_stored else None
+
+    def _eventful(self, progress: dict[str, Any]) -> bool:
+        """Events thin out as a job ages, so that one of hours has under a thousand."""
+        last = self._last_event
+        return last is None or (_differ(progress, last) and progress["seconds"] >= 1.01 * last["seconds"])
+
+    def _note_stored(self, standing: Standing) -> None:
+        """Counters follow what was committed, so they equal the sums over the jobs."""
+        metrics, progress = self._context.metrics, standing.progress
+        metrics.iterations.labels(progress["method"]).inc(progress["iterations"] - self._stored["iterations"])
+        metrics.cuts.labels(progress["method"]).inc(progress["cuts"] - self._stored["cuts"])
+        self._stored, self._plans_stored = progress, standing.plans
+
+    def _conclude(self, standing: Standing, ending: Result | Death) -> None:
+        if isinstance(ending, Death) and ending.cause == "memory":
+            cap = self._context.settings.max_memory_mb
+            message = f"The solve ran out of memory; the cap, max_memory_mb, is {cap} MiB."
+            self._finish(standing, "failed", standing.result(), {"code": "out_of_memory", "message": message})
+        elif isinstance(ending, Result) and ending.stopped_by != "cancelled":
+            self._finish(standing, "succeeded", standing.result(ending.stopped_by))
+        elif self._cancelled:
+            self._finish(standing, "cancelled", standing.result("cancelled"))
+        elif self._leaving:
+            self._end(standing, lambda connection, now: leases.hand_back(connection, self.job, now))
+        elif isinstance(ending, Death) and ending.cause == "deadline":
+            log.warning("solver killed at its deadline")
+            self._finish(standing, "succeeded", standing.result("time_limit"))
+        else:
+            assert isinstance(ending, Death)
+            self._retry(standing, ending)
+
+    def _finish(
+        self,
+        standing: Standing,
+        state: FinalState,
+        result: dict[str, Any],
+        error: dict[str, str] | None = None,
+    ) -> None:
+        def finish(connection: Connection, now: datetime) -> Job:
+            return leases.finish(connection, self.job, state, now, result=result, error=error)
+
+        self._end(standing, finish)
+
+    def _retry(self, standing: Standing, death: Death) -> None:
+        log.error("solver crashed", extra={"cause": death.message, "traceback": death.traceback})
+        error, most = (
+            {"code": "solver_crashed", "message": death.message},
+            self._context.settings.max_attempts,
+        )
+        self._end(
+            standing,
+            lambda connection, now: leases.retry(connection, self.job, error, now, most),
+            after_fault=True,
+        )
+
+    def _end(
+        self,
+        standing: Standing | None,
+        change: Callable[[Connection, datetime], Job],
+        *,
+        after_fault: bool = False,
+    ) -> None:
+        """Store the last progress and let go of the job, in one transaction."""
+
+        def commit() -> Job:
+            with self._context.database.write() as connection:
+                now = clock(connection)
+                if standing:
+                    leases.report(connection, self.job, standing.progress, self._new_plan(standing))
+                    outcomes.record_event(connection, self.job, standing.progress, now)
+                return change(connection, now)
+
+        job = self._insist(commit)
+        self._context.metrics.show_gap(self.slot, None)
+        if standing:
+            self._note_stored(standing)
+        self._context.let_go(job, after_fault=after_fault)
+
+    def _insist(self, action: Callable[[], T]) -> T:
+        """Try until the database is back."""
+        while True:
+            try:
+                return action()
+            except Unavailable:
+                if time.monotonic() > self._leave_by:
+                    raise
+                time.sleep(_RETRY_SECONDS)
+
+
+def _differ(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    return any(
+        one[name] != other[name] for name in ("objective", "bound", "iterations", "cuts", "columns", "nodes")
+    )

@@ -1,0 +1,50 @@
+"""What every worker does periodically. No worker leads, so a duty must be safe to run in many at once."""
+
+import logging
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import timedelta
+
+from comarca.store import jobs
+from comarca.store.database import Unavailable, clock
+from comarca.worker.context import Context
+
+log = logging.getLogger(__name__)
+
+_PURGED_AT_ONCE = 200
+
+
+@dataclass(frozen=True)
+class Duty:
+    """`perform` runs in a thread of its own, and returns True to run again without the pause."""
+
+    perform: Callable[[Context], bool | None]
+    pause_seconds: float
+
+    def repeat(self, context: Context, stopping: threading.Event) -> None:
+        while not stopping.is_set():
+            if not self._attempt(context):
+                stopping.wait(self.pause_seconds)
+
+    def _attempt(self, context: Context) -> bool | None:
+        try:
+            return self.perform(context)
+        except Unavailable:
+            return False  # The worker's main loop logs outages.
+        except Exception:
+            log.exception("duty failed", extra={"duty": self.perform.__name__})
+            return False
+
+
+def purge_old_jobs(context: Context) -> bool:
+    if not (days := context.settings.retention_days):
+        return False
+    with context.database.write() as connection:
+        purged = jobs.purge(connection, clock(connection) - timedelta(days=days), _PURGED_AT_ONCE)
+    if purged:
+        log.info("old jobs deleted", extra={"count": purged})
+    return purged == _PURGED_AT_ONCE
+
+
+DUTIES = (Duty(purge_old_jobs, 10.0),)

@@ -1,0 +1,209 @@
+"""The process that holds the loaded solver and forks a child for each solve.
+
+It has one thread, so forking is safe, and no database, so it keeps each child's deadline and memory cap even
+while the worker is paused. When the worker's sockets close, for whatever reason, it kills the children and
+removes their folders.
+"""
+
+import gc
+import mmap
+import os
+import select
+import shutil
+import signal
+import socket
+import sys
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from multiprocessing.connection import Connection, wait
+from pathlib import Path
+from typing import NoReturn
+
+import psutil
+
+from comarca.solver import warm_up
+from comarca.worker import child
+from comarca.worker.messages import READY, Allowance, Birth, Death
+from comarca.worker.solves import clear_away
+
+_TICK_SECONDS = 0.05
+_CENSUS_SECONDS = 1.0
+_SECONDS_TO_STOP = 1.5
+_FOLDER_PREFIX = "comarca-solve-"
+
+
+@dataclass
+class Ward:
+    """A solver process under watch. `line` leads to the worker."""
+
+    birth: Birth
+    line: Connection
+    stop_flag: mmap.mmap
+    deadline: float
+    memory_limit: int
+    census_at: float
+    helpers: list[psutil.Process] = field(default_factory=list)
+    reaped: bool = False
+
+    def ask_to_stop(self) -> None:
+        self.stop_flag[0] = 1
+        self.deadline = min(self.deadline, time.monotonic() + _SECONDS_TO_STOP)
+
+    def verdict(self) -> Death | None:
+        """Why the process is dead or must die."""
+        pid, status = os.waitpid(self.birth.pid, os.WNOHANG)
+        if pid:
+            self.reaped = True
+            code = os.waitstatus_to_exitcode(status)
+            how = (
+                f"was killed by signal {-code} ({signal.strsignal(-code)})"
+                if code < 0
+                else f"exited with {code}"
+            )
+            return Death("crash", f"The solver process {how}.")
+        if time.monotonic() > self.deadline:
+            return Death("deadline")
+        return Death("memory") if self._resident() > self.memory_limit else None
+
+    def _resident(self) -> int:
+        """Resident memory, CBC's included. An address-space limit would count what libraries only reserve."""
+        total = 0
+        with suppress(psutil.Error):
+            process = psutil.Process(self.birth.pid)
+            total += process.memory_info().rss
+            if time.monotonic() > self.census_at:
+                self.census_at = time.monotonic() + _CENSUS_SECONDS
+                self.helpers = process.children(recursive=True)
+            for helper in self.helpers:
+                total += helper.memory_info().rss
+        return total
+
+    def end(self, death: Death | None = None) -> None:
+        clear_away(self.birth)
+        if not self.reaped:
+            os.waitpid(self.birth.pid, 0)
+        # Until it was reaped, the process could still have made a file.
+        shutil.rmtree(self.birth.folder, ignore_errors=True)
+        if death:
+            with suppress(OSError):
+                self.line.send(death)
+        self.line.close()
+        self.stop_flag.close()
+
+
+class Nursery:
+    def __init__(self, control: socket.socket) -> None:
+        self._control = control
+        self._wards: list[Ward] = []
+        self._loaded_bytes: int = psutil.Process().memory_info().rss
+
+    def run(self) -> None:
+        try:
+            self._control.sendall(READY)
+            while self._step():
+                pass
+        except ConnectionError:
+            pass
+        finally:
+            for ward in self._wards:
+                ward.end()
+
+    def _step(self) -> bool:
+        lines = [ward.line for ward in self._wards]
+        readable = wait([self._control, *lines], _TICK_SECONDS if lines else None)
+        self._wards = [ward for ward in self._wards if self._tend(ward, ward.line in readable)]
+        if self._control not in readable:
+            return True
+        _, descriptors, _, _ = socket.recv_fds(self._control, 1, 2)
+        if descriptors:
+            self._fork(Connection(descriptors[0]), Connection(descriptors[1]))
+        return bool(descriptors)
+
+    def _tend(self, ward: Ward, called: bool) -> bool:
+        """Return whether the ward lives on."""
+        if called:
+            try:
+                ward.line.recv()
+            except (EOFError, OSError):
+                ward.end()
+                return False
+            ward.ask_to_stop()
+        if death := ward.verdict():
+            ward.end(death)
+        return death is None
+
+    def _fork(self, line: Connection, channel: Connection) -> None:
+        allowance: Allowance = line.recv()
+        folder = tempfile.mkdtemp(prefix=f"{_FOLDER_PREFIX}{os.getpid()}-")
+        stop_flag, nursery = mmap.mmap(-1, 1), os.getpid()
+        pid = os.fork()
+        if pid == 0:
+            self._become_child(line, channel, folder, stop_flag, nursery)
+        channel.close()
+        # The child does the same; whichever is first, the group exists before anyone signals it.
+        with suppress(OSError):
+            os.setpgid(pid, pid)
+        now, memory_limit = time.monotonic(), self._loaded_bytes + allowance.memory_bytes
+        birth = Birth(pid, folder)
+        self._wards.append(
+            Ward(birth, line, stop_flag, now + allowance.seconds, memory_limit, now + _CENSUS_SECONDS)
+        )
+        with suppress(OSError):
+            line.send(birth)
+
+    def _become_child(
+        self, line: Connection, channel: Connection, folder: str, stop_flag: mmap.mmap, nursery: int
+    ) -> NoReturn:
+        try:
+            self._control.close()
+            for inherited in (line, *(ward.line for ward in self._wards)):
+                inherited.close()
+            child.live(channel, folder, stop_flag, nursery)
+            os._exit(0)
+        finally:
+            os._exit(1)
+
+
+def _sweep() -> None:
+    """Remove the folders of nurseries that were killed together with their workers."""
+    for folder in Path(tempfile.gettempdir()).glob(f"{_FOLDER_PREFIX}*"):
+        pid = folder.name.removeprefix(_FOLDER_PREFIX).partition("-")[0]
+        if pid.isdecimal() and (int(pid) == os.getpid() or not psutil.pid_exists(int(pid))):
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _warm_up_unless_orphaned(control: socket.socket) -> None:
+    """Compiling can take minutes, which must not outlive the worker."""
+    finished, finish = socket.socketpair()
+
+    def watch() -> None:
+        if control in select.select([control, finished], [], [])[0]:
+            os._exit(0)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    with finished:
+        try:
+            warm_up()
+        finally:
+            finish.close()
+            watcher.join()
+
+
+def main() -> None:
+    # A service manager signals every process at once; the worker decides when its solves end.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    control = socket.socket(fileno=int(sys.argv[1]))
+    _sweep()
+    _warm_up_unless_orphaned(control)
+    # Collections in a child would otherwise touch, and so copy, every page of the loaded libraries.
+    gc.freeze()
+    Nursery(control).run()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

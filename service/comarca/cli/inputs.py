@@ -1,7 +1,7 @@
 """The flags and files that `convert`, `solve` and `submit` share."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import Field, fields
 from pathlib import Path
@@ -20,6 +20,11 @@ _FILE = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
 
 class BadInput(click.ClickException):
     exit_code = 2
+
+    @classmethod
+    def of(cls, lines: Iterable[str]) -> "BadInput":
+        """Several faults, lined up after click's "Error: "."""
+        return cls("\n       ".join(lines))
 
 
 def _recipe_flag(flag: Field[Any]) -> Callable[[Any], Any]:
@@ -88,6 +93,6 @@ def reporting_bad_input() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise BadInput("\n       ".join(map(str, error.errors))) from None
+        raise BadInput.of(map(str, error.errors)) from None
     except OSError as error:
         raise BadInput(f"{printable(str(error.filename))}: {error.strerror}.") from None

@@ -39,9 +39,10 @@ def _realignment(result: Mapping[str, Any]) -> list[str]:
     if not (change := result.get("realignment")):
         return []
     before, after = change["before"], change["after"]
+    was, now = figures.amount(before["dispersion"]), figures.amount(after["dispersion"])
     return [
         f"Moved {figures.counted(len(result['moves']), 'unit')} ({figures.share(change['moved_share'])}).",
-        f"Dispersion: {figures.amount(before['dispersion'])} before, {figures.amount(after['dispersion'])} after.",
+        f"Dispersion: {was} before, {now} after.",
         *(
             f"Furthest from target on {name}: {figures.share(worst)} before, "
             f"{figures.share(after['tolerances'][name])} after."

@@ -1,6 +1,6 @@
 """Turn the file that a user has into an instance."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -49,8 +49,12 @@ def convert(
     options: dict[str, Any] | None = None,
     *,
     json_only: bool = False,
+    read: Callable[[dict[str, Any]], tuple[Instance, Options]] = read_instance,
 ) -> Conversion:
-    """Read CSV, xlsx, GeoJSON or an instance, told apart by content. `options` override the instance's."""
+    """Read CSV, xlsx, GeoJSON or an instance, told apart by content.
+
+    `options` override the instance's own. `read` may refuse a document before any work on its neighbours.
+    """
     warnings: list[str] = []
     source = _parse(data, recipe, json_only, warnings)
     labels: Sequence[str] = ()
@@ -68,7 +72,7 @@ def convert(
     document = _amended(document, recipe, options or {})
 
     listed = document.get("edges") is not None
-    instance, settings = read_instance(document if listed else document | {"edges": []})
+    instance, settings = read(document if listed else document | {"edges": []})
     given = instance.edges if listed else None
     if edge_list is not None:
         given = read_edge_list(edge_list, instance.unit_ids, table, recipe.encoding, warnings)

@@ -81,9 +81,7 @@ def _from_geometries(table: Table, coordinates: str | None, warnings: list[str])
     geometries: list[Geometry] = []
     for row, geometry in enumerate(table.geometries or ()):
         if geometry is None:
-            message = (
-                "No geometry. Remove the feature, or name position columns: --lon and --lat, or --x and --y."
-            )
+            message = "No geometry. Remove it, or name position columns: --lon and --lat, or --x and --y."
             raise InputError.at(table.place(row), message)
         geometries.append(geometry)
         if coordinates == "latlon":

@@ -17,7 +17,7 @@ _MOST_LABELLED = 300
 _FONTS = "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif"
 
 
-def plan_map(instance: Instance, result: Mapping[str, Any]) -> bytes:
+def plan_map(instance: Instance, result: Mapping[str, Any], *, heading: bool = True) -> bytes:
     """`result` is a result's JSON, and must hold an assignment."""
     territories = result["territories"]
     number = {territory["id"]: place for place, territory in enumerate(territories)}
@@ -37,16 +37,17 @@ def plan_map(instance: Instance, result: Mapping[str, Any]) -> bytes:
     layers += _centers(scene, {territory["id"]: index[territory["center"]] for territory in territories})
     title, subtitle = instance.name or "Territories", legend.summary(instance, result)
     footer, footer_height = legend.footer(scene, territories, colours, bool(moved))
-    height = legend.HEADING_HEIGHT + scene.height + footer_height
+    top = legend.HEADING_HEIGHT if heading else 0
+    height = top + scene.height + footer_height
     return tag(
         "svg",
         tag("title", text_of(title)),
         tag("desc", text_of(subtitle)),
         tag("defs", legend.MOVED_HATCH),
         tag("rect", width=WIDTH, height=height, fill="#fff"),
-        legend.heading(title, subtitle),
-        tag("g", "\n".join(layers), transform=f"translate(0 {legend.HEADING_HEIGHT})", fill_rule="evenodd"),
-        tag("g", footer, transform=f"translate(0 {legend.HEADING_HEIGHT + scene.height})"),
+        legend.heading(title, subtitle) if heading else "",
+        tag("g", "\n".join(layers), transform=f"translate(0 {top})", fill_rule="evenodd"),
+        tag("g", footer, transform=f"translate(0 {top + scene.height})"),
         xmlns="http://www.w3.org/2000/svg",
         viewBox=f"0 0 {WIDTH} {height}",
         role="img",

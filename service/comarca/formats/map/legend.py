@@ -70,7 +70,7 @@ def _entry(place: int, territory: Mapping[str, Any], colour: str) -> str:
     x, y = _INDENT + column * (WIDTH - 2 * _INDENT) // _COLUMNS, 34 + row * _ENTRY_HEIGHT
     details = f"{figures.counted(territory['size'], 'unit')} · center {territory['center']}"
     return (
-        tag("rect", x=x, y=y, width=12, height=30, rx=3, fill=colour)
+        tag("rect", x=x, y=y, width=12, height=30, rx=3, fill=colour, fill_opacity=0.85)
         + tag(
             "text", text_of(territory["id"], 22), x=x + 20, y=y + 12, font_size=13, font_weight=700, fill=INK
         )
@@ -95,7 +95,8 @@ def _key(scene: Scene, moved: bool) -> str:
 
 
 def diamond(x: float, y: float, radius: float) -> str:
-    return f"M{x - radius:.1f} {y:.1f}L{x:.1f} {y - radius:.1f} {x + radius:.1f} {y:.1f} {x:.1f} {y + radius:.1f}Z"
+    side = f"{radius:.1f}"
+    return f"M{x - radius:.1f} {y:.1f}l{side} -{side} {side} {side} -{side} {side}Z"
 
 
 def _scale_bar(km_per_pixel: float) -> str:

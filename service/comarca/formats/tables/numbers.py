@@ -61,7 +61,7 @@ class NumberReader:
     def column(
         self, column: int, *, blank: float | None = None, cure: str, degrees: bool = False
     ) -> list[float]:
-        """The column's numbers. `cure` says what to do about a blank cell, unless `blank` stands in for it."""
+        """The column's numbers. A blank cell reads as `blank`, or is an error that offers `cure`."""
         cells = self._table.cells(column)
         if len({sign for sign in _SIGNS if sign in "".join(map(str, cells))}) > 1:
             raise InputError.at(

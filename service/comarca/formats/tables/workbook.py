@@ -54,7 +54,8 @@ def _rows(sheet: Any) -> list[Row]:
     for number, cells in enumerate(sheet.iter_rows(), 1):
         if (seen := seen + len(cells) + 1) > _MOST_CELLS:
             raise InputError.at("", f"Sheet {quoted(sheet.title)} has over {_MOST_CELLS:,} cells.")
-        if any(value != "" for value in (values := [_value(cell) for cell in cells])):
+        values = [_value(cell) for cell in cells]
+        if any(value != "" for value in values):
             rows.append(Row(number, values))
     return rows
 

@@ -7,7 +7,7 @@ from threading import BoundedSemaphore, Lock
 from flask import Flask, Response, g, request
 from flask.json.provider import DefaultJSONProvider
 
-from comarca.api import auth, checks, health, jobs, openapi, problems
+from comarca.api import auth, checks, conversions, exports, health, jobs, openapi, pages, problems
 from comarca.api.context import Context, context
 from comarca.api.keys import Keyring
 from comarca.api.waiting import end_heavy_work
@@ -45,7 +45,10 @@ def create_app(settings: Settings) -> Flask:
     api = openapi.describe(app)
     api.register_blueprint(jobs.blueprint)
     api.register_blueprint(checks.blueprint)
+    api.register_blueprint(conversions.blueprint)
+    api.register_blueprint(exports.blueprint)
     api.register_blueprint(health.blueprint)
+    app.register_blueprint(pages.blueprint)
     return app
 
 

@@ -54,6 +54,8 @@ env:
       secretKeyRef: {name: {{ quote $values.database.existingSecret }}, key: {{ quote $values.database.key }}}
   {{- if and $values.callbacks.hosts (ne (last .) "migrate") }}
   - {name: COMARCA_CALLBACK_HOSTS, value: {{ join "," $values.callbacks.hosts | quote }}}
+  {{- end }}
+  {{- if and $values.callbacks.hosts (eq (last .) "worker") }}
   - name: COMARCA_CALLBACK_SECRET
     valueFrom:
       secretKeyRef: {name: {{ quote $values.callbacks.existingSecret }}, key: {{ quote $values.callbacks.key }}}

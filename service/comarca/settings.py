@@ -75,6 +75,8 @@ class Settings:
     max_time_limit: float = setting(21_600.0, API, "The longest time_limit of a job, in seconds.", least=0.1)
     max_threads: int = setting(16, API, "The most threads that a job may ask for.", least=1)
     max_queued_jobs: int = setting(5000, API, "The most jobs that one client may have queued.", least=1)
+    max_regions: int = setting(1000, API, "The most regions that one client may have.", least=1)
+    max_schedules: int = setting(1000, API, "The most schedules that one client may have.", least=1)
     max_waiting: int = setting(64, API, "The most requests that wait at once in each API process.", least=1)
     max_wait_seconds: float = setting(600.0, API, "A longer ?wait= is cut to this.", least=0)
     max_memory_mb: int = setting(
@@ -96,8 +98,15 @@ class Settings:
     )
 
     # Callbacks
-    callback_hosts: str = setting("", SERVERS, "Hosts that callbacks may go to, separated by commas.")
-    callback_secret: str = setting("", SERVERS, "The secret that signs callbacks, whsec_BASE64.", secret=True)
+    callback_hosts: str = setting(
+        "", SERVERS, "Where callbacks may go: HOST, HOST:PORT or *.DOMAIN, separated by commas."
+    )
+    callback_secret: str = setting(
+        "",
+        WORKER,
+        "whsec_BASE64, which signs callbacks. Several, separated by commas, all sign.",
+        secret=True,
+    )
 
 
 def descriptions() -> dict[str, Description]:

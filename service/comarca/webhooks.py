@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
+from comarca.settings import Settings, SettingsError
+
 _PORTS = {"http": 80, "https": 443}
 _SHORTEST_SECRET = 24
 # Narrow on purpose: no user name, backslash, space or escape by which two parsers could see different hosts.
@@ -42,6 +44,27 @@ class AllowedHost:
     def admits(self, target: Target) -> bool:
         named = target.host.endswith(f".{self.host}") if self.below else target.host == self.host
         return named and self.port in (None, target.port)
+
+
+def allow_list(settings: Settings) -> list[AllowedHost]:
+    return [AllowedHost.parse(entry) for entry in settings.callback_hosts.replace(",", " ").split()]
+
+
+def signing_keys(settings: Settings) -> list[bytes]:
+    return [secret_bytes(secret) for secret in settings.callback_secret.replace(",", " ").split() or [""]]
+
+
+def check_settings(settings: Settings, *, sending: bool) -> None:
+    """Refuse to start with settings under which every callback would fail."""
+    try:
+        hosts = allow_list(settings)
+    except ValueError as error:
+        raise SettingsError(f"--callback-hosts: {error}") from None
+    if hosts and sending:
+        try:
+            signing_keys(settings)
+        except ValueError as error:
+            raise SettingsError(f"--callback-hosts needs a good --callback-secret. {error}") from None
 
 
 def allowed_target(url: str, allowed: Iterable[AllowedHost]) -> Target:

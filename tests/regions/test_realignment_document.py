@@ -1,6 +1,7 @@
 import pytest
 
 from comarca.formats.errors import InputError
+from comarca.formats.instance import read_instance
 from comarca.formats.realignment import prepare, realignment_document
 from tests.support.instances import line
 
@@ -9,7 +10,8 @@ HALVES = THIRDS | {"u2": "west"}
 
 
 def prepared(region, plan, when="always", **request):
-    return prepare(realignment_document(region, plan, request), when=when)
+    document = prepare(realignment_document(region, plan, request), when=when)
+    return document, read_instance(document)[0]
 
 
 def territory_ids(region, plan):
@@ -18,7 +20,7 @@ def territory_ids(region, plan):
 
 def test_the_request_overrides_the_region_field_by_field():
     region = line([1] * 6, 2, 0.1, options={"seed": 3, "time_limit": 9}, realignment={"move_cost": 2})
-    document, _, _ = prepared(region, HALVES, options={"time_limit": 5}, realignment={"max_moved": 0.2})
+    document, _ = prepared(region, HALVES, options={"time_limit": 5}, realignment={"max_moved": 0.2})
     assert document["options"] == {"seed": 3, "time_limit": 5}
     assert document["realignment"] == {"move_cost": 2, "max_moved": 0.2}
 
@@ -30,8 +32,8 @@ def test_the_regions_own_current_serves_only_until_there_is_a_plan_in_force():
 
 
 def test_a_first_run_designs_from_nothing_whatever_the_limit_on_moves():
-    request = {"realignment": {"max_moved": 0.05}, "options": {"method": "cuts"}}
-    _, instance, _ = prepared(line([1] * 6, 2, 0.1), None, "invalid", **request)
+    request = {"realignment": {"max_moved": 0.05}}
+    _, instance = prepared(line([1] * 6, 2, 0.1), None, "invalid", **request)
     assert (instance.current, instance.warnings) == (None, ())
 
 
@@ -62,5 +64,5 @@ def test_a_lock_to_an_unknown_territory_does_not_dissolve_another():
     ],
 )
 def test_only_a_plan_that_still_meets_every_rule_is_held_still(amounts, when, max_moved):
-    _, instance, _ = prepared(line(amounts, 2, 0.1), HALVES, when, realignment={"max_moved": 0.5})
+    _, instance = prepared(line(amounts, 2, 0.1), HALVES, when, realignment={"max_moved": 0.5})
     assert instance.realignment.max_moved == max_moved

@@ -7,7 +7,21 @@ from threading import BoundedSemaphore, Lock
 from flask import Flask, Response, g, request
 from flask.json.provider import DefaultJSONProvider
 
-from comarca.api import auth, checks, conversions, exports, health, jobs, openapi, pages, problems
+from comarca.api import (
+    auth,
+    callbacks,
+    checks,
+    conversions,
+    exports,
+    health,
+    jobs,
+    openapi,
+    pages,
+    plans,
+    problems,
+    regions,
+    schedules,
+)
 from comarca.api.context import Context, context
 from comarca.api.keys import Keyring
 from comarca.api.waiting import end_heavy_work
@@ -47,6 +61,10 @@ def create_app(settings: Settings) -> Flask:
     api.register_blueprint(checks.blueprint)
     api.register_blueprint(conversions.blueprint)
     api.register_blueprint(exports.blueprint)
+    api.register_blueprint(regions.blueprint)
+    api.register_blueprint(plans.blueprint)
+    api.register_blueprint(schedules.blueprint)
+    api.register_blueprint(callbacks.blueprint)
     api.register_blueprint(health.blueprint)
     app.register_blueprint(pages.blueprint)
     return app

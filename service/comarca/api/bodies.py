@@ -56,10 +56,13 @@ def _check_size(size: int, when: str) -> None:
         )
 
 
-def read_json() -> dict[str, Any]:
-    """The body as a JSON object, whatever its Content-Type says."""
+def read_json(*, optional: bool = False) -> dict[str, Any]:
+    """The body as a JSON object, whatever its Content-Type says. An `optional` one may be empty."""
+    data = read_body()
+    if optional and not data:
+        return {}
     try:
-        document = parse_json(read_body(), context().settings.max_nesting)
+        document = parse_json(data, context().settings.max_nesting)
     except InputError as error:
         first = error.errors[0]
         if "nesting" in first.message and not first.path:

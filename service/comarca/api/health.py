@@ -7,8 +7,10 @@ from flask_smorest import Blueprint
 from prometheus_client.core import GaugeMetricFamily
 from sqlalchemy import Connection
 
+from comarca.api.callbacks import callback_gauge
 from comarca.api.context import context
 from comarca.api.problems import RETRY_SOON, Problem
+from comarca.api.schedules import schedule_gauges
 from comarca.api.schemas import HealthSchema
 from comarca.metrics import CONTENT_TYPE
 from comarca.store import jobs, schema
@@ -56,6 +58,8 @@ def _stored_gauges(connection: Connection) -> Iterator[GaugeMetricFamily]:
     for state, count in jobs.counts(connection).items():
         by_state.add_metric([state], count)
     yield by_state
+    yield from schedule_gauges(connection)
+    yield callback_gauge(connection)
     oldest = jobs.oldest_queued(connection)
     age = 0.0 if oldest is None else (clock(connection) - oldest).total_seconds()
     yield GaugeMetricFamily(

@@ -16,7 +16,7 @@ def about(description: str) -> dict[str, Any]:
     return {"description": description}
 
 
-def _one_of(choices: Any, *, nullable: bool = False) -> fields.String:
+def one_of(choices: Any, *, nullable: bool = False) -> fields.String:
     listed = [*choices, None] if nullable else choices
     return fields.String(required=True, allow_none=nullable, validate=validate.OneOf(listed))
 
@@ -42,17 +42,20 @@ class WaitQuery(StrictSchema):
     )
 
 
-class JobsQuery(StrictSchema):
-    state = Choice(STATES)
-    name = Text(metadata=about("The instance's name."))
-    region = Text()
-    schedule = Text()
-    owner = Text(metadata=about("For operators: one client's jobs."))
+class PageQuery(StrictSchema):
     limit = fields.Integer(validate=validate.Range(1, LARGEST_PAGE), load_default=50)
     cursor = Text(
         validate=validate.Regexp(r"^[0-9]{1,18}$", error="Pass next_cursor as the page before gave it."),
         metadata=about("next_cursor of the page before."),
     )
+
+
+class JobsQuery(PageQuery):
+    state = Choice(STATES)
+    name = Text(metadata=about("The instance's name."))
+    region = Text()
+    schedule = Text()
+    owner = Text(metadata=about("For operators: one client's jobs."))
 
 
 class ProgressSchema(Schema):
@@ -104,8 +107,8 @@ class ComparisonSchema(Schema):
 
 
 class ResultSchema(ProgressSchema):
-    status = _one_of(get_args(Status))
-    stopped_by = _one_of(get_args(StoppedBy), nullable=True)
+    status = one_of(get_args(Status))
+    stopped_by = one_of(get_args(StoppedBy), nullable=True)
     assignment = fields.Dict(
         fields.String(), fields.String(), allow_none=True, metadata=about("Unit id to territory id.")
     )
@@ -129,7 +132,7 @@ class JobSchema(Schema):
     id = fields.String(required=True)
     name = fields.String(required=True, allow_none=True)
     owner = fields.String(required=True)
-    state = _one_of(STATES)
+    state = one_of(STATES)
     priority = fields.Integer(required=True)
     region = fields.String(required=True, allow_none=True)
     schedule = fields.String(required=True, allow_none=True)
@@ -186,4 +189,4 @@ class EvaluationSchema(JudgedStandingSchema):
 
 
 class HealthSchema(Schema):
-    status = _one_of(["ok"])
+    status = one_of(["ok"])

@@ -10,6 +10,7 @@ from typing import Any
 from flask import Response, g, request, url_for
 from sqlalchemy import Connection
 
+from comarca.api.callbacks import check_callback
 from comarca.api.context import context
 from comarca.api.limits import read_within_limits
 from comarca.api.problems import Problem
@@ -30,7 +31,7 @@ IDEMPOTENCY_KEY = {
 }
 
 
-def idempotency(document: Any) -> dict[str, str]:
+def idempotency(document: Any) -> dict[str, Any]:
     """The fields of `NewJob` that recognise a repeat of this request; none without the header."""
     key = request.headers.get("Idempotency-Key")
     if key is None:
@@ -44,17 +45,11 @@ def idempotency(document: Any) -> dict[str, str]:
 def read_submission(body: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any], Instance]:
     """Validate a submission. Return its instance document, what it says beside that, and the instance."""
     beside = HandlingSchema().fields.keys()
-    known = SubmissionSchema().fields.keys()
-    if unknown := {name: None for name in body if name not in known}:
-        _refuse_unknown(unknown)
+    instance, _ = read_within_limits(body, SubmissionSchema)
     handling = load(HandlingSchema(), {name: value for name, value in body.items() if name in beside})
+    check_callback(handling.get("callback_url"))
     document = {name: value for name, value in body.items() if name not in beside}
-    return document, handling, read_within_limits(document)[0]
-
-
-def _refuse_unknown(unknown: dict[str, Any]) -> None:
-    """The whole schema words the error, so that it can suggest `priority` as well as `balance`."""
-    load(SubmissionSchema(partial=True), unknown)
+    return document, handling, instance
 
 
 def accept(submit: Callable[[Connection], tuple[Job, bool]]) -> Response:

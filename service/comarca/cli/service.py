@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from comarca import logs
+from comarca import logs, webhooks
 from comarca.settings import Description, Role, Settings, SettingsError
 
 
@@ -23,6 +23,7 @@ def service_command(name: str, *roles: Role) -> Callable[[Callable[[Settings], N
             settings = Settings(**given)
             logs.configure(settings)
             try:
+                webhooks.check_settings(settings, sending="worker" in roles)
                 function(settings)
             except SettingsError as error:
                 raise _Misconfigured(str(error)) from None

@@ -7,9 +7,8 @@ from typing import Any
 from comarca.formats.errors import InputError, listed
 from comarca.formats.fields import load
 from comarca.formats.instance import InstanceSchema, natural_order, resolve
-from comarca.model.checker import check
+from comarca.model.checker import Violation, check
 from comarca.model.instance import Instance
-from comarca.model.options import Options
 from comarca.model.plan import centered
 
 Document = dict[str, Any]
@@ -30,30 +29,37 @@ def realignment_document(
     return document
 
 
-def prepare(document: Document, *, when: str) -> tuple[Document, Instance, Options]:
+def prepare(document: Document, *, when: str) -> Document:
     """Fit a realignment to its current plan and validate it, or raise InputError."""
-    loaded = load(InstanceSchema(), document)
-    if staying := _staying_territories(loaded):
-        listing = {"territories": [{"id": name} for name in staying]}
-        document, loaded = document | listing, loaded | listing
-    if "current" not in loaded:
-        # A design from nothing has no moves, so a method that cannot limit them need not refuse it.
-        document, loaded = _without_realignment(document), _without_realignment(loaded)
-    instance, options = resolve(loaded)
-    if when == "invalid" and _current_is_valid(instance):
+    document, instance = _fitted(document)
+    if instance.current is None:
+        return _without_realignment(document)
+    if when == "invalid" and not check(instance, centered(instance, instance.current)):
         # Without measured_by, which would let units with none of that activity move for free.
-        still = {"realignment": {"max_moved": 0}, "options": loaded.get("options", {}) | _ANY_RULE}
-        document = document | still
-        instance, options = resolve(loaded | still)
-    return document, instance, options
+        options = (document.get("options") or {}) | _ANY_RULE
+        return document | {"realignment": {"max_moved": 0}, "options": options}
+    return document
+
+
+def violations(region: Document, plan: Mapping[str, str]) -> list[Violation]:
+    """What a plan breaks of the rules of a valid region."""
+    try:
+        _, instance = _fitted(realignment_document(region, plan, {}))
+    except InputError as error:
+        return [Violation("locks", each.message) for each in error.errors]
+    assert instance.current is not None
+    return check(instance, centered(instance, instance.current))
+
+
+def _fitted(document: Document) -> tuple[Document, Instance]:
+    loaded = load(InstanceSchema(), document)
+    staying = _staying_territories(loaded)
+    listing = {"territories": [{"id": name} for name in staying]} if staying else {}
+    return document | listing, resolve(loaded | listing)[0]
 
 
 def _without_realignment(document: Document) -> Document:
     return {field: value for field, value in document.items() if field != "realignment"}
-
-
-def _current_is_valid(instance: Instance) -> bool:
-    return instance.current is not None and not check(instance, centered(instance, instance.current))
 
 
 def _staying_territories(loaded: Document) -> list[str] | None:

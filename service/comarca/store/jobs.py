@@ -16,6 +16,7 @@ from comarca.store import outcomes
 from comarca.store.columns import unpack
 from comarca.store.database import serialize
 from comarca.store.job import COLUMNS, STATES, Job
+from comarca.store.plans import JOB_IN_FORCE
 from comarca.store.tables import job_events, job_instances, jobs
 
 
@@ -70,7 +71,7 @@ def _repeated(connection: Connection, new: NewJob) -> Job | None:
 
 
 @cache
-def _by_id(with_result: bool) -> Select[Any]:
+def _by_id(with_result: bool) -> Select[*tuple[Any, ...]]:
     result = [type_coerce(jobs.c.result, Text)] if with_result else []
     return select(*COLUMNS, *result).where(jobs.c.id == bindparam("id"))
 
@@ -135,10 +136,10 @@ def remove(connection: Connection, job: Job, now: datetime) -> Job | None:
 
 
 def purge(connection: Connection, ended_before: datetime, limit: int) -> int:
-    """Delete up to `limit` old finished jobs, and return how many."""
+    """Delete up to `limit` old finished jobs, and return how many. The job of a plan in force stays."""
     old = (
         select(jobs.c.number)
-        .where(jobs.c.finished_at < ended_before)
+        .where(jobs.c.finished_at < ended_before, ~JOB_IN_FORCE)
         .order_by(jobs.c.finished_at)
         .limit(limit)
     )

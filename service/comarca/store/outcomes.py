@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, insert, select, update
 
 from comarca.model.result import Result, plan_status
+from comarca.store import deliveries, runs
 from comarca.store.columns import encode
 from comarca.store.job import FinalState, Job
 from comarca.store.tables import job_events, jobs
@@ -52,6 +53,7 @@ def finish(
     connection.execute(ending, changes | {"result": result, "lease_expires_at": None})
     ended = replace(job, **changes, result_text=None if result is None else encode(result))
     # Whatever must happen exactly once when a job ends belongs here, inside its transaction.
+    deliveries.record(connection, ended, runs.settle(connection, ended, now), now)
     return ended
 
 

@@ -6,9 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
 
-from comarca.store import jobs
+from comarca.store import deliveries, jobs
 from comarca.store.database import Unavailable, clock
+from comarca.worker.callbacks import send_callback
 from comarca.worker.context import Context
+from comarca.worker.firing import fire_schedules
 
 log = logging.getLogger(__name__)
 
@@ -41,10 +43,17 @@ def purge_old_jobs(context: Context) -> bool:
     if not (days := context.settings.retention_days):
         return False
     with context.database.write() as connection:
-        purged = jobs.purge(connection, clock(connection) - timedelta(days=days), _PURGED_AT_ONCE)
+        cutoff = clock(connection) - timedelta(days=days)
+        purged = jobs.purge(connection, cutoff, _PURGED_AT_ONCE)
+        deliveries.purge(connection, cutoff)
     if purged:
         log.info("old jobs deleted", extra={"count": purged})
     return purged == _PURGED_AT_ONCE
 
 
-DUTIES = (Duty(purge_old_jobs, 10.0),)
+DUTIES = (
+    Duty(purge_old_jobs, 10.0),
+    Duty(fire_schedules, 0.5),
+    # Several senders, so that one slow receiver does not hold up the others.
+    *(Duty(send_callback, pause) for pause in (0.25, 1.0, 2.0, 4.0)),
+)

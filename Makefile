@@ -16,7 +16,7 @@ run: setup ## Start the service on PORT and solve the bundled example
 	@exec scripts/run-example $(PORT)
 
 test: setup ## Run the tests, on SQLite, on a throwaway Postgres and in headless Chromium
-	@scripts/install-chromium
+	@scripts/install-test-tools
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed ## Check style, types and the direction of imports

@@ -69,6 +69,17 @@ def is_running(process):
         return False
 
 
+def solver_processes(ancestor):
+    """The processes below `ancestor` that are solving: each leads a group in the session of its nursery."""
+    found = []
+    for process in ancestor.children(recursive=True):
+        with suppress(psutil.Error, ProcessLookupError):
+            forked = os.getpgid(process.pid) == process.pid != os.getsid(process.pid)
+            if forked and "comarca.worker.nursery" in process.cmdline():
+                found.append(process)
+    return found
+
+
 class Server:
     """`comarca serve`, `api` or `worker`, with settings as keywords. Use it as a context manager.
 
@@ -140,6 +151,9 @@ class Server:
         accepted = self.call("POST", "/v1/jobs", document, **options)
         assert accepted.status_code == 202, accepted.text
         return self.call("GET", f"/v1/jobs/{accepted.json['id']}?wait=100", **options).json
+
+    def solvers(self):
+        return solver_processes(psutil.Process(self.process.pid))
 
     def descendants(self):
         try:

@@ -14,6 +14,7 @@ from comarca.api.auth import caller
 from comarca.api.bodies import read_json
 from comarca.api.context import context
 from comarca.api.openapi import EXAMPLE, json_body
+from comarca.api.paging import page_response, window
 from comarca.api.problems import Problem
 from comarca.api.schemas import (
     EventListSchema,
@@ -87,11 +88,10 @@ def submit() -> Response:
 @blueprint.response(200, JobPageSchema)
 def index(query: dict[str, Any]) -> Response:
     """List jobs, newest first"""
-    limit, cursor = query.pop("limit"), query.pop("cursor", None)
+    filters = {name: value for name, value in query.items() if name not in ("limit", "cursor")}
     with context().database.read() as connection:
-        found = jobs.page(connection, caller().scope, query, before=cursor and int(cursor), limit=limit + 1)
-    next_cursor = str(found[limit - 1].number) if len(found) > limit else None
-    return jsonify(jobs=[job.to_json() for job in found[:limit]], next_cursor=next_cursor)
+        found = jobs.page(connection, caller().scope, filters, **window(query))
+    return page_response("jobs", found, query, Job.to_json)
 
 
 @blueprint.get("/<job_id>")

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, func, literal, select, update
+from sqlalchemy import ColumnElement, Connection, Select, func, literal, select, update
 
 from comarca.store import outcomes
 from comarca.store.columns import Moment
@@ -20,7 +20,7 @@ class LeaseLost(Exception):
     """The job is no longer this worker's."""
 
 
-def _waiting_clients() -> Any:
+def _waiting_clients() -> Select[str]:
     waiting = select(jobs.c.owner).where(jobs.c.state == "queued").distinct().subquery()
     theirs = jobs.c.owner == waiting.c.owner
     running = select(func.count()).where(theirs, jobs.c.state == "running").scalar_subquery()

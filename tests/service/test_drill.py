@@ -1,0 +1,22 @@
+from benchmarks import drill
+
+
+def test_every_job_ends_once_with_a_checked_plan_through_every_fault():
+    tally = drill.run(jobs=25, rounds=1, seed=1)
+    assert (tally["findings"], tally["jobs"]) == ([], 25)
+    assert tally["leases_expired"] >= 1
+    assert tally["stale_workers_refused"] >= 1
+
+
+def test_the_audit_notices_a_stale_write_and_a_second_ending():
+    handed_over = [
+        ("j", "first", "queued", "running", False),
+        ("j", "second", "running", "queued", False),
+        ("j", "second", "queued", "running", False),
+    ]
+    ending = ("j", "second", "running", "succeeded", True)
+    assert drill.audit_findings([*handed_over, ending]) == []
+    assert (
+        "stale write" in drill.audit_findings([*handed_over, ("j", "first", "running", "running", True)])[0]
+    )
+    assert "after it had ended" in drill.audit_findings([*handed_over, ending, ending])[0]

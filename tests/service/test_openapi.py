@@ -1,0 +1,83 @@
+"""schemathesis against the service's own OpenAPI document."""
+
+from contextlib import suppress
+from unittest import SkipTest
+
+import pytest
+import schemathesis
+from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis.errors import Unsatisfiable
+from schemathesis import GenerationMode
+from schemathesis.checks import not_a_server_error
+from schemathesis.specs.openapi.checks import (
+    content_type_conformance,
+    response_headers_conformance,
+    response_schema_conformance,
+    status_code_conformance,
+)
+
+from comarca.formats.generate import generate
+from tests.support.jobs import solve, tiny
+
+CHECKS = [
+    not_a_server_error,
+    status_code_conformance,
+    content_type_conformance,
+    response_headers_conformance,
+    response_schema_conformance,
+]
+QUICK = settings(
+    max_examples=5,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    phases=[Phase.generate],
+    suppress_health_check=list(HealthCheck),
+)
+
+
+@pytest.fixture
+def database_url(postgres_url):
+    """The stricter of the two about what it stores."""
+    return postgres_url
+
+
+def operations(client):
+    document = schemathesis.openapi.from_wsgi("/openapi.json", client.application)
+    document.validate()
+    return {each.ok().label: each.ok() for each in document.get_all_operations()}
+
+
+def test_generated_requests_get_no_5xx_and_no_answer_outside_the_document(make_client):
+    described = operations(make_client(max_wait_seconds=0))
+    assert {"POST /v1/jobs", "GET /v1/jobs/{job_id}/events", "POST /v1/evaluations"} <= described.keys()
+    for operation in described.values():
+        for mode in GenerationMode:
+
+            @QUICK
+            @given(operation.as_strategy(generation_mode=mode))
+            def conforms(case):
+                case.call_and_validate(checks=CHECKS)
+
+            # Some routes take any text, so they have no invalid request.
+            with suppress(*([Unsatisfiable, SkipTest] if mode == GenerationMode.NEGATIVE else [])):
+                conforms()
+
+
+def test_every_kind_of_result_is_as_the_document_describes(client, worker):
+    drawn = tiny(current={"a": "W", "b": "E", "c": "E", "d": "E"})
+    no_plan = generate(200, 10, family="paper", tolerance=0.002) | {
+        "options": {"method": "heuristic", "time_limit": 0.5}
+    }
+    jobs = [solve(client, document) for document in (drawn, no_plan, tiny(territories=5))]
+    assert jobs[0]["result"]["moves"] and jobs[1]["result"]["closest"] and jobs[2]["result"]["reasons"]
+    described = operations(client)
+    cases = [described["GET /v1/jobs"].Case()]
+    cases += [
+        described[f"POST /v1/{route}"].Case(body=drawn) for route in ("jobs", "validations", "evaluations")
+    ]
+    for label, operation in described.items():
+        if label.startswith("GET /v1/jobs/"):
+            cases += [operation.Case(path_parameters={"job_id": job["id"]}) for job in jobs]
+    statuses = {case.call_and_validate(checks=CHECKS).status_code for case in cases}
+    assert statuses >= {200, 202}

@@ -1,0 +1,86 @@
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from datetime import timedelta
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy import func, select, text
+
+from comarca.settings import SettingsError
+from comarca.store import jobs, leases, schema
+from comarca.store.database import Database, clock, parse_url
+from comarca.store.tables import job_instances, metadata
+from tests.support.jobs import claim, enqueue, stored
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def empty_url(request, tmp_path):
+    return (
+        str(tmp_path / "new.db")
+        if request.param == "sqlite"
+        else request.getfixturevalue("postgres").create_database()
+    )
+
+
+def test_the_migrations_build_the_declared_tables(database):
+    with database.read() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+
+
+def test_several_processes_may_migrate_at_once(empty_url):
+    def migrate(_):
+        with closing(Database(empty_url)) as database:
+            schema.migrate(database)
+
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(migrate, range(4)))
+    with closing(Database(empty_url)) as database, database.read() as connection:
+        assert schema.is_current(connection)
+
+
+def test_a_later_releases_schema_is_left_alone(empty_url):
+    with closing(Database(empty_url)) as database:
+        schema.migrate(database)
+        with database.write() as connection:
+            connection.execute(text("UPDATE alembic_version SET version_num = 'later'"))
+        schema.migrate(database)
+        with database.read() as connection:
+            assert schema.is_current(connection)
+
+
+def test_a_failed_transaction_leaves_nothing(database):
+    job = enqueue(database)
+    with pytest.raises(ZeroDivisionError), database.write() as connection:
+        jobs.remove(connection, job, clock(connection))
+        raise ZeroDivisionError
+    assert stored(database, job).state == "queued"
+
+
+def test_any_text_survives_the_store(database):
+    text = "nul\0 quote'\" emoji🌍 half\ud800"
+    job = enqueue(database, {"units": [{"id": text}]}, name=text)
+    with database.read() as connection:
+        assert jobs.document(connection, job.id) == {"units": [{"id": text}]}
+        assert [each.name for each in jobs.page(connection, None, {"name": text})] == [text]
+
+
+def test_retention_deletes_only_jobs_that_ended_before_the_cutoff(database):
+    def finished(days_ago):
+        enqueue(database)
+        job = claim(database)
+        with database.write() as connection:
+            return leases.finish(connection, job, "failed", clock(connection) - timedelta(days=days_ago))
+
+    old, recent, waiting = finished(31), finished(29), enqueue(database)
+    with database.write() as connection:
+        assert jobs.purge(connection, clock(connection) - timedelta(days=30), limit=10) == 1
+        assert connection.scalar(select(func.count()).select_from(job_instances)) == 2
+    assert [stored(database, job) is None for job in (old, recent, waiting)] == [True, False, False]
+
+
+@pytest.mark.parametrize("url", ["mysql://me:hunter2@db/x", "sqlite://", "postgresql://me:hunter2@db:port/x"])
+def test_an_unusable_url_is_refused_without_its_password(url):
+    with pytest.raises(SettingsError, match="--database") as refusal:
+        parse_url(url)
+    assert "hunter2" not in str(refusal.value)

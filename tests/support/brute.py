@@ -27,16 +27,33 @@ def optimum(document, *, connected=True):
                         value = combine(dispersion, cost)
                         best[moved + moves] = min(value, best.get(moved + moves, math.inf))
         reached = extended
-    rules = document.get("realignment", {})
-    budget = (rules.get("max_moved", 1) + SLACK) * sum(case.move_weight)
     return min(
         (
-            dispersion + rules.get("move_cost", 0) * moved
+            dispersion + case.move_cost * moved
             for moved, dispersion in reached.get(case.everything, {}).items()
-            if moved <= budget
+            if moved <= case.move_budget
         ),
         default=None,
     )
+
+
+def value_of(document, assignment, centers):
+    """The objective of a plan given by ids, or None if it breaks a rule."""
+    case = _Case(document)
+    fresh = iter(sorted(centers.keys() - {territory["id"] for territory in case.territories}))
+    dispersions, moved, covered = [], 0, 0
+    for territory in case.territories:
+        name = territory["id"] or next(fresh)
+        mask = case.mask(unit for unit in assignment if assignment[unit] == name)
+        center = territory.get("center", centers[name])
+        choices = list(case.choices(territory | {"center": center}, [mask]))
+        if not choices or center != centers[name] or not case.may_be_a_territory(mask, connected=True):
+            return None
+        dispersions.append(choices[0][1])
+        moved, covered = moved + choices[0][2], covered | mask
+    if covered != case.everything or moved > case.move_budget:
+        return None
+    return (max if document.get("objective") == "center" else sum)(dispersions) + case.move_cost * moved
 
 
 def _members(mask):
@@ -83,11 +100,14 @@ class _Case:
         self.totals = {activity: self.subset_totals(activity) for activity in document["balance"]}
         staying = {territory["id"] for territory in self.territories} - {None}
         self.today = [document.get("current", {}).get(unit["id"]) for unit in units]
-        measure = document.get("realignment", {}).get("measured_by")
+        rules = document.get("realignment", {})
+        measure = rules.get("measured_by")
         self.move_weight = [
             (unit["activities"][measure] if measure else 1) if name in staying else 0
             for unit, name in zip(units, self.today, strict=True)
         ]
+        self.move_budget = (rules.get("max_moved", 1) + SLACK) * sum(self.move_weight)
+        self.move_cost = rules.get("move_cost", 0)
 
     def mask(self, ids):
         return sum(1 << self.index[name] for name in set(ids))

@@ -16,8 +16,9 @@ Cut = tuple[int, tuple[int, ...], tuple[int, ...]]
 
 AT_LEAST, EXACTLY, AT_MOST = pulp.LpConstraintGE, pulp.LpConstraintEQ, pulp.LpConstraintLE
 
-_TARGET = 100.0
-"""A territory's target in the balance rows: large, so that absolute tolerances count for little."""
+_TARGETS = {"highs": 100.0}
+"""A territory's target in the balance rows, where not 1. With a plan a hair outside its limits in sight, a
+back end may drop valid plans too: HiGHS does so when the rows are small, and CBC when they are large."""
 _DEAREST = 1e12
 """Scaled costs are cut down to this, which keeps every bound valid."""
 _TOLERANCE = 1e-6
@@ -27,7 +28,7 @@ _TOLERANCE = 1e-6
 class AssignmentModel:
     """A MILP over the given pairs. A pair that is left out is fixed at zero."""
 
-    def __init__(self, problem: Problem, pairs: Flags, scale: float):
+    def __init__(self, problem: Problem, pairs: Flags, scale: float, solver: str = "highs"):
         self.problem = problem
         self.pairs = pairs
         self.scale = scale
@@ -35,9 +36,10 @@ class AssignmentModel:
         self.milp = pulp.LpProblem("territories", pulp.LpMinimize)
         self.x: dict[int, dict[int, pulp.LpVariable]] = {}
         """By center, then by unit."""
-        self.amounts = _TARGET * problem.amounts
-        self.lower = _TARGET * problem.lower[0]
-        self.upper = _TARGET * np.minimum(problem.upper[0], problem.p + 1)
+        target = _TARGETS.get(solver, 1.0)
+        self.amounts = target * problem.amounts
+        self.lower = target * problem.lower[0]
+        self.upper = target * np.minimum(problem.upper[0], problem.p + 1)
         self._pair_named: dict[str, tuple[int, int]] = {}
         self._cuts: set[Cut] = set()
 

@@ -29,7 +29,8 @@ def literal(search: Search) -> Generator[float]:
     if _too_many(search, pairs):
         return
     costs = yield from all_costs(search.instance)
-    model = LinearModel(problem, pairs, objective_scale(costs, problem.p, minimax=problem.minimax))
+    scale = objective_scale(costs, problem.p, minimax=problem.minimax)
+    model = LinearModel(problem, pairs, scale, search.options.solver)
     relaxation = search.options.relaxation
     yield from model.build(costs, minimax=problem.minimax, relaxation=relaxation, tightened=False)
     loop = CutLoop(search, search.options.solver, literal=True)
@@ -127,7 +128,7 @@ def _holds_a_plan(
 def _tight_model(
     search: Search, loop: CutLoop, pairs: Flags, costs: Floats, scale: float
 ) -> Generator[float, None, LinearModel]:
-    model = LinearModel(search.problem, pairs, scale)
+    model = LinearModel(search.problem, pairs, scale, search.options.solver)
     yield from model.build(costs, minimax=False, relaxation=search.options.relaxation, tightened=True)
     yield from loop.carry_over(model)
     return model

@@ -91,6 +91,8 @@ def _options(task: Task, seconds: float) -> list[str]:
         "ratioGap": min(task.gap, 1.0),
         "allowableGap": 0,
         "increment": 1e-7,
+        # Looser, and CBC takes a nearly integral point for a solution, rejects it, and drops its whole node.
+        "integerTolerance": 1e-9,
         "randomCbcSeed": task.seed % (2**31 - 1) + 1,
         "threads": task.threads if task.threads > 1 else 0,
     }

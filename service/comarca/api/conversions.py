@@ -61,8 +61,9 @@ _HEADERS = {
 def create() -> Response:
     """Turn CSV, TSV, xlsx or GeoJSON into an instance
 
-    Send the file as the body, or as the form part `file` with an optional edge list as `edges`. The parameters
-    are the flags of `comarca convert`, and may be form fields too. The answer can be posted to /v1/jobs.
+    Send the file as the body, or as the form part `file` with an optional edge list as `edges`.
+    The parameters are the flags of `comarca convert`, and may be form fields too.
+    The answer can be posted to /v1/jobs.
     """
     data, edge_list, form = _upload()
     if is_workbook(data) or is_workbook(edge_list or b""):
@@ -93,11 +94,12 @@ def _upload() -> "tuple[bytes, bytes | None, MultiDict[str, str]]":
 
 
 def _take(name: str, form: "MultiDict[str, str]", files: "MultiDict[str, FileStorage]") -> bytes | None:
-    parts = [*(file.read() for file in files.poplist(name)), *(text.encode() for text in form.poplist(name))]
+    # A form sends an empty part with no file name for a file that was not chosen.
+    parts = [data for file in files.poplist(name) if (data := file.read()) or file.filename]
+    parts += [text.encode() for text in form.poplist(name) if text]
     if len(parts) > 1:
         raise InputError.at(name, "The part is repeated; send one.")
-    # A form sends an empty part for a file that was not chosen.
-    return parts[0] or None if parts else None
+    return parts[0] if parts else None
 
 
 def _recipe(form: "MultiDict[str, str]") -> Recipe:
@@ -108,12 +110,9 @@ def _recipe(form: "MultiDict[str, str]") -> Recipe:
             given.setdefault(name, []).append(value)
         elif given.setdefault(name, value) != value:
             raise InputError.at(name, "The parameter is repeated; give it once.")
-    return Recipe(
-        **{
-            name: tuple(value) if name in _REPEATABLE else value
-            for name, value in load(RecipeSchema(), given).items()
-        }
-    )
+    loaded = load(RecipeSchema(), given)
+    loaded |= {name: tuple(loaded.get(name, ())) for name in _REPEATABLE}
+    return Recipe(**loaded)
 
 
 def _header(warnings: list[str]) -> str:

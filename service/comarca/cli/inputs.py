@@ -74,7 +74,9 @@ def read_input(file: Path | None, example: bool, edges: Path | None, **flags: An
     options = {option.name: flags.pop(option.name) for option in fields(Options)}
     with reporting_bad_input():
         is_json = file.suffix.lower() in (".json", ".geojson")
-        conversion = convert(_read(file), Recipe(**flags), edges and _read(edges), options, json_only=is_json)
+        conversion = convert(
+            _read(file), Recipe(**flags), _read(edges) if edges else None, options, json_only=is_json
+        )
     for warning in conversion.instance.warnings:
         warn(warning)
     return conversion

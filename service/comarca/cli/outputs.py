@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import click
 
@@ -77,8 +77,8 @@ class Outputs:
     plans: tuple[Path, ...]
     map_file: Path | None
 
-    def finish(self, source: Conversion, result: dict[str, Any]) -> NoReturn:
-        """Report, write the files, and exit: 0 with a plan, 1 without."""
+    def report(self, source: Conversion, result: dict[str, Any]) -> int:
+        """Print the result and write the files. Return the exit code: 0 with a plan, 1 without."""
         for warning in result["warnings"]:
             if warning not in source.instance.warnings:
                 warn(warning)
@@ -95,7 +95,7 @@ class Outputs:
             with reporting_bad_input():
                 path.write_bytes(_rendered(path.suffix.lower(), source, result))
             click.echo(f"Wrote {printable(str(path))}", err=True)
-        raise SystemExit(1 if result["assignment"] is None else 0)
+        return 1 if result["assignment"] is None else 0
 
 
 def _rendered(suffix: str, source: Conversion, result: dict[str, Any]) -> bytes:

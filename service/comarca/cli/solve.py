@@ -1,6 +1,9 @@
 """`comarca solve`."""
 
+import os
+import sys
 import threading
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +12,11 @@ import click
 from comarca.cli.inputs import input_flags, read_input
 from comarca.cli.outputs import Outputs, output_flags, refuse_overwriting
 from comarca.cli.progress import ProgressLine, interruptible
+from comarca.formats.conversion import Conversion
+from comarca.model.result import Progress, Result
 
 _PATIENCE_SECONDS = 3.0
+_POLL_SECONDS = 0.1
 
 
 @click.command("solve")
@@ -24,26 +30,46 @@ def command(as_json: bool, output: tuple[Path, ...], map_file: Path | None, **fl
     """
     refuse_overwriting([*output, map_file], flags)
     source = read_input(**flags)
-    from comarca.solver import solve
-
     _warm_up()
-    with interruptible() as interrupted, ProgressLine() as line:
-        result = solve(
-            source.instance,
-            source.options,
-            lambda progress: line.show(vars(progress)),
-            cancelled=interrupted.is_set,
-        )
-    Outputs(as_json, output, map_file).finish(source, result.to_json())
+    result, solving = _solve(source)
+    code = Outputs(as_json, output, map_file).report(source, result)
+    if not solving.done():
+        # A thread inside a library call cannot be stopped, and a normal exit would wait for it.
+        sys.stdout.flush()
+        os._exit(code)
+    sys.exit(code)
 
 
 def _warm_up() -> None:
-    from comarca.solver import warm_up
-
     message = "Preparing the solver. After an install this takes a few minutes, once."
     notice = threading.Timer(_PATIENCE_SECONDS, click.echo, [message], {"err": True})
     notice.start()
     try:
+        from comarca.solver import warm_up
+
         warm_up()
     finally:
         notice.cancel()
+
+
+def _solve(source: Conversion) -> tuple[dict[str, Any], Future[Result]]:
+    """Solve in a thread, since Python hears Ctrl-C only in the main one and not during a library call."""
+    from comarca.solver import solve
+
+    latest = Result(status="unknown", method=source.options.method).to_json()
+    stopped = threading.Event()
+    with interruptible() as interrupted, ProgressLine() as line:
+
+        def note(progress: Progress) -> None:
+            if not stopped.is_set():
+                latest.update(progress.to_json())
+                line.show(latest)
+
+        solving = ThreadPoolExecutor().submit(
+            solve, source.instance, source.options, note, cancelled=interrupted.is_set
+        )
+        while not (solving.done() or interrupted.is_set()):
+            wait([solving], _POLL_SECONDS)
+        wait([solving], _PATIENCE_SECONDS)
+        stopped.set()
+    return solving.result().to_json() if solving.done() else latest | {"stopped_by": "cancelled"}, solving

@@ -1,5 +1,6 @@
 """`comarca submit`."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +54,7 @@ def command(
         click.echo(f"Error: the job failed: {printable(job.error['message'])}", err=True)
     if job.result is None:
         raise click.ClickException(f"The job ended as {job.state} before it had a result.")
-    Outputs(as_json, output, map_file).finish(source, job.result)
+    sys.exit(Outputs(as_json, output, map_file).report(source, job.result))
 
 
 def _name_of(file: Path) -> str | None:

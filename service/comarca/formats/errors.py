@@ -1,6 +1,7 @@
 """Bad input, told by field."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ MOST_ERRORS = 20
 
 _LONGEST_QUOTE = 60
 _MOST_COMPARED = 500
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,8 @@ def child_path(path: str, key: object) -> str:
 
 
 def printable(text: str) -> str:
-    """The text with control characters and lone surrogates written as escapes."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    """The text with escapes for what a terminal would obey, or XML or UTF-8 cannot hold."""
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def quoted(value: object) -> str:

@@ -17,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _FALLBACK = "windows-1252"
+_OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{4}")
+"""Western words have a few accents; whole words of high bytes are in some other code page."""
 
 
 def decode(data: bytes, encoding: str | None = None, warnings: list[str] | None = None) -> str:
@@ -27,7 +29,7 @@ def decode(data: bytes, encoding: str | None = None, warnings: list[str] | None 
     except LookupError:
         raise InputError.at("--encoding", f"{encoding!r} is not a known text encoding.") from None
     except UnicodeError as error:
-        if encoding or _holds_utf8(data):
+        if encoding or _holds_utf8(data) or _OTHER_SCRIPT.search(data):
             raise _undecodable(error, encoding or "utf-8") from None
     try:
         text = data.decode(_FALLBACK)

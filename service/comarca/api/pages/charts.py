@@ -76,7 +76,7 @@ def progress(events: Sequence[Mapping[str, Any]]) -> Plot | None:
         return round(_PLOT_LEFT + (_PLOT_RIGHT - _PLOT_LEFT) * time / duration, 1)
 
     def y(value: float) -> float:
-        return round(_PLOT_BOTTOM - (_PLOT_BOTTOM - _PLOT_TOP) * (value - low) / (high - low), 1)
+        return round(_PLOT_BOTTOM - (_PLOT_BOTTOM - _PLOT_TOP) * float((value - low) / (high - low)), 1)
 
     drawn = {name: points for name, points in series.items() if points}
     return Plot(

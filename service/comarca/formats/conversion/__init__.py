@@ -1,6 +1,6 @@
 """Turn the file that a user has into an instance."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -8,7 +8,7 @@ from comarca.formats.conversion.columns import expected_names
 from comarca.formats.conversion.edge_list import read_edge_list
 from comarca.formats.conversion.neighbours import settle_edges
 from comarca.formats.conversion.recipe import COUNT, DEFAULT_TOLERANCE, Recipe, flag_of
-from comarca.formats.conversion.units import read_units
+from comarca.formats.conversion.units import Units, read_units
 from comarca.formats.errors import InputError, printable
 from comarca.formats.fields import LONGEST_TEXT
 from comarca.formats.instance import read_instance
@@ -57,34 +57,35 @@ def convert(
     """
     warnings: list[str] = []
     source = _parse(data, recipe, json_only, warnings)
-    labels: Sequence[str] = ()
-    table = None
-    if isinstance(source, Table):
-        if not recipe.balance:
-            recipe = replace(recipe, balance=(COUNT,))
-            warnings.append(
-                f"No --balance was given, so the count of units is balanced within {DEFAULT_TOLERANCE:.0%}."
-            )
-        units, table, labels = read_units(source, recipe, warnings)
-        document = {"territories": _count_today(units, recipe), "balance": {}} | units
-    else:
-        document = _as_instance(source, recipe)
-    document = _amended(document, recipe, options or {})
-
+    units = _units(source, recipe, warnings) if isinstance(source, Table) else None
+    document = _amended(units.fields if units else _as_instance(source, recipe), recipe, options or {})
+    if edge_list is not None or recipe.bridge_islands:
+        document.pop("warnings", None)  # An earlier conversion's are about edges that now change.
     listed = document.get("edges") is not None
     instance, settings = read(document if listed else document | {"edges": []})
+
+    table, labels = (units.table, units.labels) if units else (None, [])
     given = instance.edges if listed else None
     if edge_list is not None:
         given = read_edge_list(edge_list, instance.unit_ids, table, recipe.encoding, warnings)
     edges, found = settle_edges(instance, given, labels, recipe)
     if edges is not instance.edges:
         document["edges"] = [[instance.unit_ids[end] for end in edge] for edge in edges.tolist()]
-    if found := [warning[:LONGEST_TEXT] for warning in found]:
-        document["warnings"] = list(dict.fromkeys([*(document.get("warnings") or ()), *found]))
-    told = dict.fromkeys(map(printable, [*warnings, *instance.warnings, *found]))
-    return Conversion(
-        document, replace(instance, edges=edges, warnings=tuple(told)), settings, table and table.crs
-    )
+    if found and not document.get("warnings"):
+        document["warnings"] = [warning[:LONGEST_TEXT] for warning in found]
+    told = dict.fromkeys(map(printable, [*warnings, *instance.warnings, *(document.get("warnings") or ())]))
+    instance = replace(instance, edges=edges, warnings=tuple(told))
+    return Conversion(document, instance, settings, table.crs if table else None)
+
+
+def _units(table: Table, recipe: Recipe, warnings: list[str]) -> Units:
+    """The table's units, with the territories and balance that hold unless the user says otherwise."""
+    if not recipe.balance:
+        recipe = replace(recipe, balance=(COUNT,))
+        warnings.append(f"With no --balance, the count of units is balanced within {DEFAULT_TOLERANCE:.0%}.")
+    units = read_units(table, recipe, warnings)
+    defaults = {"territories": _count_today(units.fields, recipe), "balance": recipe.tolerances()}
+    return units._replace(fields=defaults | units.fields)
 
 
 def _parse(data: bytes, recipe: Recipe, json_only: bool, warnings: list[str]) -> Any:
@@ -108,7 +109,14 @@ def _parse(data: bytes, recipe: Recipe, json_only: bool, warnings: list[str]) ->
 def _count_today(units: dict[str, Any], recipe: Recipe) -> int:
     if recipe.territories is None and "current" not in units:
         raise InputError.at("--territories", "Missing: say how many territories you want.")
-    return len({*units.get("current", {}).values(), *units.get("locks", {}).values()})
+    today = len({*units.get("current", {}).values(), *units.get("locks", {}).values()})
+    if isinstance(wanted := recipe.territory_field(), int) and 0 < wanted < today:
+        message = (
+            f"The file names {today} territories, more than {wanted}. List the territories that stay, as in "
+            "north,south; or start afresh with --ignore and the column that names them."
+        )
+        raise InputError.at("--territories", message)
+    return today
 
 
 def _as_instance(document: Any, recipe: Recipe) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from comarca.formats.edges import distinct_edges
 from comarca.formats.errors import Faults, FieldError, InputError, quoted
 from comarca.formats.json import parse_json_text
 from comarca.formats.tables.delimited import read_rows
-from comarca.formats.tables.table import Row, Table, name_key
+from comarca.formats.tables.table import Row, Table, folded, name_key
 from comarca.formats.text import decode, is_workbook
 from comarca.model.arrays import Ints
 
@@ -78,14 +78,14 @@ class _Lookup:
 
     def __init__(self, ids: Sequence[str]):
         self._exact = {name: unit for unit, name in enumerate(ids)}
-        spellings = Counter(name.casefold() for name in ids)
+        spellings = Counter(folded(name) for name in ids)
         self._folded = {
-            name.casefold(): unit for name, unit in self._exact.items() if spellings[name.casefold()] == 1
+            folded(name): unit for name, unit in self._exact.items() if spellings[folded(name)] == 1
         }
         self._unpadded = {name.lstrip("0"): name for name in ids}
 
     def unit(self, name: str) -> int | None:
-        return self._exact.get(name, self._folded.get(name.casefold()))
+        return self._exact.get(name, self._folded.get(folded(name)))
 
     def complaint(self, name: str) -> str:
         if not name:
@@ -101,6 +101,8 @@ class _Lookup:
 
 def _resolved(rows: list[Row], lookup: _Lookup, warnings: list[str]) -> Ints:
     start, columns = _layout(rows, lookup, warnings)
+    if start == len(rows):
+        raise InputError.at("", "It lists no edges; leave it out to have them derived.")
     faults, ends = Faults(), []
     for number, cells in rows[start:]:
         for column in columns:
@@ -131,6 +133,4 @@ def _layout(rows: list[Row], lookup: _Lookup, warnings: list[str]) -> tuple[int,
             if place:
                 warnings.append(f"Row {rows[place - 1].number} of the edge list was taken as its header.")
             return place, known if len(known) == 2 else [*filled, len(cells)][:2]
-    if not rows:
-        raise InputError.at("", "The file is empty.")
     return int(len(rows) > 1), [0, 1]

@@ -92,7 +92,7 @@ def _from_geometries(table: Table, coordinates: str | None, warnings: list[str])
     if coordinates is None and (np.abs(firsts) > 360).any(axis=1).mean() > 0.5:
         geographic = False
         warnings.append(
-            f"{table.place(0)}: the coordinates ({firsts[0, 0]:.10g}, {firsts[0, 1]:.10g}) cannot be degrees, so "
+            f"The coordinates of {table.place(0)}, {firsts[0].tolist()}, cannot be degrees, so "
             "all were read as projected x and y, such as metres. --coordinates planar confirms it."
         )
     if geographic:

@@ -5,7 +5,7 @@ from collections import Counter
 from comarca.formats.conversion.columns import Columns, read_ids
 from comarca.formats.conversion.recipe import Recipe
 from comarca.formats.errors import InputError, quoted
-from comarca.formats.tables.table import Table
+from comarca.formats.tables.table import Table, folded
 
 _YES = {"yes", "y", "true", "1", "x", "locked", "si", "sí", "ja", "oui", "wahr", "vrai", "verdadero"}
 _NO = {"", "no", "n", "false", "0", "unlocked", "nein", "non", "falsch", "faux", "falso"}
@@ -67,7 +67,7 @@ def _spellings(names: list[str], warnings: list[str]) -> dict[str, str]:
     commonest: dict[str, str] = {}
     spelling = {}
     for name, _ in Counter(names).most_common():
-        spelling[name] = commonest.setdefault(name.casefold(), name)
+        spelling[name] = commonest.setdefault(folded(name), name)
         if spelling[name] != name:
             warnings.append(f"Territory {quoted(name)} was read as {quoted(spelling[name])}.")
     return spelling

@@ -99,7 +99,7 @@ def _centers(scene: Scene, centers: Mapping[str, int]) -> Iterator[str]:
         14.0 if len(centers) <= 12 else 12.0 if len(centers) <= 40 else 10.0 if len(centers) <= 120 else 8.0
     )
     places = {name: scene.points[unit].tolist() for name, unit in centers.items()}
-    yield from (legend.center_mark(x, y, size / 2.8) for x, y in places.values())
+    yield from (legend.center_mark(x, y, size / 2.8, class_="center") for x, y in places.values())
     if len(centers) > _MOST_LABELLED:
         return
     labels: list[str] = []

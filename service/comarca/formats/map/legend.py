@@ -48,9 +48,9 @@ def heading(title: str, subtitle: str) -> str:
     )
 
 
-def center_mark(x: float, y: float, radius: float) -> str:
+def center_mark(x: float, y: float, radius: float, **attributes: str) -> str:
     return tag(
-        "circle", class_="center", cx=x, cy=y, r=radius, fill=INK, stroke="#fff", stroke_width=radius / 2.5
+        "circle", cx=x, cy=y, r=radius, fill=INK, stroke="#fff", stroke_width=radius / 2.5, **attributes
     )
 
 

@@ -83,7 +83,7 @@ def _dissolved(shapes: np.ndarray, assignment: Ints, count: int) -> np.ndarray:
 def _nearest_land(sites: Floats, assignment: Ints, count: int, spacing: float) -> np.ndarray:
     """Voronoi cells, merged by territory and cut to a rounded outline of the dots."""
     dots, sheet = shapely.multipoints(sites), shapely.box(0, 0, WIDTH, _HEIGHTS[1])
-    margin = min(max(0.7 * spacing, 5), 0.7 * _MARGIN)
+    margin = min(max(0.7 * spacing, 5), 0.55 * _MARGIN)
     outline = (
         shapely.concave_hull(dots, ratio=min(0.08 + spacing / 150, 1)).buffer(3 * margin).buffer(-2 * margin)
     )

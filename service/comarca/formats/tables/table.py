@@ -60,6 +60,11 @@ def name_key(name: Cell) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", str(name)).casefold() if c.isalnum())
 
 
+def folded(text: str) -> str:
+    """The text without its letter case, and with accents stored one way."""
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
 def same_name(first: str, second: str) -> bool:
     return name_key(first) == name_key(second) != ""
 

@@ -1,0 +1,86 @@
+import threading
+import uuid
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from comarca.client import Client, ServiceError
+from tests.support.jobs import endless, tiny
+from tests.support.servers import eventually
+
+
+@pytest.fixture
+def client(service):
+    return Client(service.url)
+
+
+@contextmanager
+def faulty_proxy(service, faults):
+    """Passes each POST on, but answers the first ones with `faults`: a status, or None to hang up."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            answer = service.call("POST", self.path, body, headers=dict(self.headers))
+            if status := faults.pop(0) if faults else answer.status_code:
+                self.send_response(status)
+                self.send_header("Location", service.url + "/healthz")
+                self.end_headers()
+                self.wfile.write(answer.data)
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
+
+
+def test_retries_after_lost_answers_queue_one_job(service):
+    name = str(uuid.uuid4())
+    with faulty_proxy(service, [None, 503]) as url:
+        job = Client(url).submit(tiny(name=name))
+    assert [each["id"] for each in service.call("GET", f"/v1/jobs?name={name}").json["jobs"]] == [job.id]
+
+
+@pytest.mark.parametrize(("faults", "status"), [([None, None], None), ([502, 502], 502), ([302], 302)])
+def test_retries_end_and_redirects_are_not_followed(service, faults, status):
+    with faulty_proxy(service, faults) as url, pytest.raises(ServiceError) as caught:
+        Client(url, retries=1).submit({})
+    assert (caught.value.status, faults) == (status, [])
+
+
+def test_a_refusal_carries_the_path_of_each_bad_field(client):
+    with pytest.raises(ServiceError) as caught:
+        client.submit(tiny(territories=0))
+    assert (caught.value.status, caught.value.errors[0]["path"]) == (422, "territories")
+
+
+def test_waiting_can_time_out_and_cancelling_keeps_the_plan(client):
+    job = client.submit(endless(time_limit=60))
+    with pytest.raises(TimeoutError):
+        client.wait(job.id, timeout=0.05)
+    eventually(lambda: (client.job(job.id).result or {}).get("assignment"))
+    job = client.wait(client.cancel(job.id).id)
+    assert (job.state, len(job.result["assignment"])) == ("cancelled", 1200)
+
+
+def test_a_region_is_stored_realigned_scheduled_and_removed(client):
+    name = f"client-{uuid.uuid4()}"
+    first = client.put_region(name, tiny())
+    client.put_region(name, tiny(name="newer"), if_match=first.etag)
+    with pytest.raises(ServiceError) as caught:
+        client.put_region(name, tiny(name="stale"), if_match=first.etag)
+    assert (caught.value.status, client.region(name).instance["name"]) == (412, "newer")
+
+    job = client.wait(client.realign(name).id)
+    client.put_plan(name, job_id=job.id)
+    assert client.plan(name).assignment == job.result["assignment"]
+
+    schedule = client.create_schedule(name, "0 2 1 1 *", timezone="Europe/Madrid")
+    assert client.change_schedule(schedule.id, paused=True).paused
+    assert [each.id for each in client.schedules(name)] == [schedule.id]
+    client.delete_schedule(schedule.id)
+    client.delete_region(name)
+    assert list(client.schedules(name)) == []

@@ -40,6 +40,7 @@ def test_a_form_carries_a_workbook_its_edge_list_and_the_flags(client):
         ("&teritories=3", {"data": TABLE}, 422, "'territories'"),
         ("&territories=3", {"data": TABLE}, 422, "repeated"),
         ("&max_moved=nan", {"data": TABLE}, 422, "max_moved"),
+        ("&encoding=punycode", {"data": TABLE}, 422, "--encoding"),
         ("&encoding=zlib", {"data": TABLE}, 422, "--encoding"),
         ("", {"data": TABLE + "d;3;0;4"}, 422, "max_units"),
         ("", {"data": {"upload": (io.BytesIO(b"a"), "a.csv")}}, 422, "form part 'file'"),

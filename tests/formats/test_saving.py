@@ -169,6 +169,8 @@ def test_two_likely_sheets_need_the_sheet_flag():
         (CLEAN.replace("Latitude", "Up"), "--lon and --lat, or --x and --y"),
         (CLEAN.splitlines()[0], "no rows of data"),
         ("", "no rows of data"),
+        ("2\na 1\nb\nb 1\na\n", "give it as --edges"),
+        ("id,x,y" + ",z" * 5000 + "\na,b" * 5000, "over 10,000,000 cells"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "save it as plain xlsx"),
         (WAYS["xlsx"][:900], "Not a readable xlsx"),
         ({"type": "Topology"}, "FeatureCollection"),

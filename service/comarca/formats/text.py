@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from comarca.formats.errors import InputError
+from comarca.formats.errors import InputError, quoted
 
 UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 UNSTORABLE_MESSAGE = "Text cannot hold a NUL character or half of a surrogate pair; remove it."
@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_NOT_FOR_FILES = re.compile("escape|idna|punycode")
 _FALLBACK = "windows-1252"
 _OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{4}")
 """Western words have a few accents; whole words of high bytes are in some other code page."""
@@ -23,11 +24,9 @@ _OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{4}")
 
 def decode(data: bytes, encoding: str | None = None, warnings: list[str] | None = None) -> str:
     """Decode UTF-8, -16 or -32, marked or not, and failing those Windows-1252, which adds a warning."""
-    encoding = encoding or _declared_encoding(data)
+    encoding = _named_encoding(encoding) if encoding else _declared_encoding(data)
     try:
         return data.decode(encoding or "utf-8").lstrip("\ufeff")
-    except LookupError:
-        raise InputError.at("--encoding", f"{encoding!r} is not a known text encoding.") from None
     except UnicodeError as error:
         if encoding or _holds_utf8(data) or _OTHER_SCRIPT.search(data):
             raise _undecodable(error, encoding or "utf-8") from None
@@ -38,6 +37,16 @@ def decode(data: bytes, encoding: str | None = None, warnings: list[str] | None 
     if warnings is not None:
         warnings.append("The file is not UTF-8 and was read as Windows-1252; --encoding names another.")
     return text
+
+
+def _named_encoding(name: str) -> str:
+    """Python also has codecs for escapes and host names, in which no file is saved."""
+    try:
+        if "a b".encode(name).decode(name) and not _NOT_FOR_FILES.search(codecs.lookup(name).name):
+            return name
+    except (LookupError, ValueError):
+        pass
+    raise InputError.at("--encoding", f"{quoted(name)} is not a known text encoding; try one like cp1250.")
 
 
 def _declared_encoding(data: bytes) -> str | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from comarca.formats.conversion.columns import expected_names
-from comarca.formats.conversion.edge_list import read_edge_list
+from comarca.formats.conversion.edge_list import GAL_START, read_edge_list
 from comarca.formats.conversion.neighbours import settle_edges
 from comarca.formats.conversion.recipe import COUNT, DEFAULT_TOLERANCE, Recipe, flag_of
 from comarca.formats.conversion.units import Units, read_units
@@ -102,6 +102,8 @@ def _parse(data: bytes, recipe: Recipe, json_only: bool, warnings: list[str]) ->
     if json_only or text.lstrip().startswith("{"):
         document = parse_json_text(text)
         return read_features(document) if is_geojson(document) else document
+    if GAL_START.match(text):
+        raise InputError.at("", "This GAL file lists only neighbours; give it as --edges, beside the units.")
     rows, delimiter = read_rows(text, recipe.delimiter_character())
     return under_header(rows, expected_names(recipe), delimiter)
 

@@ -26,7 +26,7 @@ _HEADERS = [
     ("u", "v"),
     *((first, second) for first in ("id", "unit", "focal") for second in ("neighbour", "neighbor")),
 ]
-_GAL_START = re.compile(r"\s*(?:0 +\d+ +\S+ +(?P<key>\S+)|\d+) *[\r\n]+\S+ +\d+ *[\r\n]")
+GAL_START = re.compile(r"\s*(?:0 +\d+ +\S+ +(?P<key>\S+)|\d+) *[\r\n]+\S+ +\d+ *[\r\n]")
 
 
 def read_edge_list(
@@ -49,7 +49,7 @@ def _rows(data: bytes, encoding: str | None, warnings: list[str]) -> tuple[list[
 
         return read_sheet(data, {name for pair in _HEADERS for name in pair}), None
     text = decode(data, encoding, warnings)
-    if start := _GAL_START.match(text):
+    if start := GAL_START.match(text):
         return list(_gal_pairs(text)), start["key"]
     if text.lstrip().startswith("["):
         pairs = [pair if isinstance(pair, list) else [pair] for pair in parse_json_text(text)]

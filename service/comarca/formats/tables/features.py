@@ -4,9 +4,7 @@ from typing import Any
 
 from comarca.formats.errors import Faults, InputError
 from comarca.formats.geometry import geometry_fault
-from comarca.formats.tables.table import Cell, Row, Table, name_key, trimmed
-
-_MOST_PROPERTIES = 2000
+from comarca.formats.tables.table import Cell, Row, Table, check_size, name_key, trimmed
 
 
 def is_geojson(document: Any) -> bool:
@@ -28,8 +26,7 @@ def read_features(document: dict[str, Any]) -> Table:
             faults.add(f"feature {number}, geometry", fault)
     faults.check()
     columns = list(dict.fromkeys(key for record in records for key in record))
-    if len(columns) > _MOST_PROPERTIES:
-        raise InputError.at("features", f"There are over {_MOST_PROPERTIES:,} properties; remove some.")
+    check_size(len(columns) * len(records))
     if "id" not in map(name_key, columns) and all("id" in feature for feature in features):
         columns.append("id")
         records = [record | {"id": feature["id"]} for record, feature in zip(records, features, strict=True)]

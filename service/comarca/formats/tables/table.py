@@ -11,6 +11,7 @@ from comarca.formats.geometry import Geometry
 Cell = str | int | float
 """Text is trimmed, and a blank cell is the empty text."""
 
+_MOST_CELLS = 10_000_000
 _HEADER_WITHIN = 50
 
 
@@ -86,6 +87,7 @@ def under_header(rows: Sequence[Row], expected: Collection[str], delimiter: str 
     if len(rows) <= start + 1:
         raise InputError.at("", "The file has no rows of data; it needs a header and a row for each unit.")
     columns = [str(cell) for cell in rows[start].cells]
+    check_size(len(columns) * len(rows))
     body = []
     for number, cells in rows[start + 1 :]:
         if delimiter and any(cell != "" for cell in cells[len(columns) :]):
@@ -96,6 +98,12 @@ def under_header(rows: Sequence[Row], expected: Collection[str], delimiter: str 
             raise InputError.at(f"row {number}", message)
         body.append(Row(number, [*cells, *[""] * (len(columns) - len(cells))][: len(columns)]))
     return Table(columns, body, delimiter)
+
+
+def check_size(cells: int) -> None:
+    """Blank cells count too: they cost a file nothing, and a table as much as any."""
+    if cells > _MOST_CELLS:
+        raise InputError.at("", f"The table has over {_MOST_CELLS:,} cells; remove unused rows and columns.")
 
 
 def trimmed(text: str) -> str:

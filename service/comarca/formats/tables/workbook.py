@@ -10,10 +10,9 @@ from typing import Any
 import openpyxl
 
 from comarca.formats.errors import InputError, listed, quoted, suggestion
-from comarca.formats.tables.table import Cell, Row, header_match, same_name, trimmed
+from comarca.formats.tables.table import Cell, Row, check_size, header_match, same_name, trimmed
 
 _MOST_BYTES = 256 << 20
-_MOST_CELLS = 10_000_000
 _ZERO_PADDED = re.compile(r"0(?:[0 -]*0)")
 
 
@@ -52,8 +51,8 @@ def _rows(sheet: Any) -> list[Row]:
     sheet.reset_dimensions()
     rows, seen = [], 0
     for number, cells in enumerate(sheet.iter_rows(), 1):
-        if (seen := seen + len(cells) + 1) > _MOST_CELLS:
-            raise InputError.at("", f"Sheet {quoted(sheet.title)} has over {_MOST_CELLS:,} cells.")
+        seen += len(cells) + 1
+        check_size(seen)
         values = [_value(cell) for cell in cells]
         if any(value != "" for value in values):
             rows.append(Row(number, values))

@@ -104,12 +104,12 @@ class Drill:
         self.servers.append(server)
         return server
 
-    def submit(self, document):
+    def submit(self, document, priority=0):
         """As a careful client does: repeat under one key, through either API, until it is accepted."""
         headers = {"Idempotency-Key": document["name"]}
         for turn in range(600):
             api = self.apis[(len(self.accepted) + turn) % 2]
-            answer = api.call("POST", "/v1/jobs", document, headers=headers)
+            answer = api.call("POST", "/v1/jobs", document | {"priority": priority}, headers=headers)
             if answer.status_code == 202:
                 self.accepted[answer.json["id"]] = document
                 return answer.json["id"]
@@ -120,7 +120,7 @@ class Drill:
 
     def strike(self, fault, number, batch):
         """Start a long job, and inflict the fault on its worker while the batch is being submitted."""
-        job = self.submit(endless(time_limit=2.5) | {"name": f"long-{number}", "priority": 1})
+        job = self.submit(endless(time_limit=2.5) | {"name": f"long-{number}"}, priority=1)
         with ThreadPoolExecutor(1) as thread:
             worker = eventually(lambda: self.holder(job), START_SECONDS)
             submitted = thread.map(self.submit, batch)

@@ -178,6 +178,11 @@ def test_evaluation_asks_for_the_plan(client):
     assert client.post("/v1/evaluations", json=tiny()).json["errors"][0]["path"] == "current"
 
 
+def test_evaluation_refuses_more_territories_than_units(client):
+    answer = client.post("/v1/evaluations", json=tiny(territories=99_999, current={"a": "W"}))
+    assert answer.json["errors"][0]["path"] == "territories"
+
+
 def test_the_reference_page_loads_only_what_the_service_serves(client):
     addresses = re.findall(r'(?:href=|src=|url: )"([^"]+)"', client.get("/docs").text)
     assert len(addresses) == 4

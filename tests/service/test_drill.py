@@ -4,8 +4,8 @@ from benchmarks import drill
 def test_every_job_ends_once_with_a_checked_plan_through_every_fault():
     tally = drill.run(jobs=25, rounds=1, seed=1)
     assert (tally["findings"], tally["jobs"]) == ([], 25)
-    assert tally["leases_expired"] >= 1
-    assert tally["stale_workers_refused"] >= 1
+    for sign_of_a_fault in ("leases_expired", "stale_workers_refused", "solvers_crashed", "jobs_handed_back"):
+        assert tally[sign_of_a_fault] >= 1, tally
 
 
 def test_the_audit_notices_a_stale_write_and_a_second_ending():

@@ -1,12 +1,8 @@
 """schemathesis against the service's own OpenAPI document."""
 
-from contextlib import suppress
-from unittest import SkipTest
-
 import pytest
 import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
-from hypothesis.errors import Unsatisfiable
 from schemathesis import GenerationMode
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import (
@@ -48,20 +44,23 @@ def operations(client):
     return {each.ok().label: each.ok() for each in document.get_all_operations()}
 
 
+def assert_conforms(operation, mode):
+    @QUICK
+    @given(operation.as_strategy(generation_mode=mode))
+    def conforms(case):
+        case.call_and_validate(checks=CHECKS)
+
+    conforms()
+
+
 def test_generated_requests_get_no_5xx_and_no_answer_outside_the_document(make_client):
     described = operations(make_client(max_wait_seconds=0))
     assert {"POST /v1/jobs", "GET /v1/jobs/{job_id}/events", "POST /v1/evaluations"} <= described.keys()
     for operation in described.values():
-        for mode in GenerationMode:
-
-            @QUICK
-            @given(operation.as_strategy(generation_mode=mode))
-            def conforms(case):
-                case.call_and_validate(checks=CHECKS)
-
-            # Some routes take any text, so they have no invalid request.
-            with suppress(*([Unsatisfiable, SkipTest] if mode == GenerationMode.NEGATIVE else [])):
-                conforms()
+        assert_conforms(operation, GenerationMode.POSITIVE)
+        # The other routes take any text, so they have no invalid request.
+        if operation.body or operation.query:
+            assert_conforms(operation, GenerationMode.NEGATIVE)
 
 
 def test_every_kind_of_result_is_as_the_document_describes(client, worker):

@@ -12,7 +12,7 @@ from comarca.cli import main
 from comarca.formats.generate import generate
 from comarca.settings import Settings, SettingsError, descriptions
 from tests.support.jobs import endless, tiny
-from tests.support.postgres import Postgres, free_port
+from tests.support.postgres import Postgres
 from tests.support.servers import Server, eventually, is_running, metric
 
 
@@ -24,7 +24,7 @@ def own_postgres():
 
 @pytest.fixture(scope="module")
 def server(own_postgres, tmp_path_factory):
-    settings = {"database": own_postgres.url(), "api_processes": 2, "lease_seconds": 2}
+    settings = {"database": own_postgres.url(), "api_processes": 2, "lease_seconds": 2, "max_body_mb": 2}
     with Server("serve", tmp_path_factory.mktemp("serve"), **settings) as started:
         yield started
 
@@ -71,6 +71,18 @@ def test_the_log_follows_a_job_by_its_id(server):
 
     eventually(lambda: "job finished" in messages())
     assert messages() >= {"job accepted", "job started"}
+
+
+def test_a_client_that_is_still_sending_gets_its_413(server):
+    for body in (b" " * (30 << 20), iter([b" " * (1 << 20)] * 30)):
+        assert server.call("POST", "/v1/jobs", body).json["limit"] == "max_body_mb"
+
+
+def test_malformed_http_gets_a_problem_and_is_not_quoted_in_the_log(server):
+    answer = server.call("GET", "/v1/jobs", headers={"Authorization Bearer hunter2": "x"})
+    assert (answer.json["status"], answer.headers["Content-Type"]) == (400, "application/problem+json")
+    assert "Invalid request" in server.log_text
+    assert "hunter2" not in server.log_text
 
 
 def test_an_outage_gets_503_and_the_running_job_carries_on_unaided(server, own_postgres):
@@ -141,11 +153,10 @@ def test_waiting_callers_starve_no_probe_and_do_not_hold_up_a_stop(tmp_path, sql
     ("command", "settings", "cure"),
     [
         ("serve", {"host": "0.0.0.0"}, "--allow-anonymous"),
-        ("api", {"keys_file": "missing"}, "--keys-file"),
         ("worker", {"lease_seconds": "nan"}, "--lease-seconds"),
         (
             "migrate",
-            {"database": f"postgresql://me:hunter2@127.0.0.1:{free_port()}/x"},
+            {"database": "postgresql://me:hunter2@/x?host=/nonexistent"},
             "Cannot use the database",
         ),
     ],
@@ -161,9 +172,11 @@ def test_a_mistaken_setting_stops_the_command_with_its_cure(tmp_path, command, s
     assert "hunter2" not in failing.log_text
 
 
-def test_a_port_in_use_is_named(server):
+def test_a_port_in_use_and_a_missing_keys_file_are_named(server, tmp_path):
     with pytest.raises(SettingsError, match="already in use"):
         listen(Settings(port=urlsplit(server.url).port))
+    with pytest.raises(SettingsError, match="--keys-file"):
+        listen(Settings(port=0, keys_file=str(tmp_path / "missing")))
 
 
 def test_every_setting_is_a_flag_and_a_variable():

@@ -115,7 +115,7 @@ def test_a_job_that_loses_its_solver_every_time_fails_with_the_cause_and_its_pla
 
 @on_postgres
 def test_a_job_past_its_memory_cap_fails_with_that_cause_and_its_neighbour_finishes(client, run_worker):
-    greedy = generate(1000, 10) | {"options": {"method": "cuts", "literal": True, "time_limit": 30}}
+    greedy = generate(480, 10) | {"options": {"method": "cuts", "literal": True, "time_limit": 30}}
     with run_worker(max_memory_mb=80, workers=2):
         location = client.post("/v1/jobs", json=greedy).location
         neighbour = solve(client, tiny())

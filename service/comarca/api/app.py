@@ -22,6 +22,7 @@ from comarca.api import (
     regions,
     schedules,
 )
+from comarca.api.bodies import discard_unread
 from comarca.api.context import Context, context
 from comarca.api.keys import Keyring
 from comarca.api.waiting import end_heavy_work
@@ -54,6 +55,7 @@ def create_app(settings: Settings) -> Flask:
     for hook in (_start_clock, auth.authenticate, _refuse_nul):
         app.before_request(hook)
     app.after_request(_record)
+    app.after_request(discard_unread)
     app.teardown_request(end_heavy_work)
     problems.register(app)
     api = openapi.describe(app)

@@ -2,10 +2,13 @@
 
 import gzip
 import io
+import time
 import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import IO, Any
 
-from flask import request
+from flask import Response, request
 
 from comarca.api.context import context
 from comarca.api.problems import Problem
@@ -15,6 +18,8 @@ from comarca.formats.json import parse_json
 
 _LARGE_BYTES = 1 << 20
 _CHUNK_BYTES = 1 << 18
+_SILENT_SECONDS = 30
+_DISCARD_SECONDS = 5
 
 
 def read_body() -> bytes:
@@ -25,7 +30,10 @@ def read_body() -> bytes:
         raise Problem(415, detail, headers={"Accept-Encoding": "gzip"})
     _check_size(request.content_length or 0, "")
     try:
-        data = _read_within_limit(request.stream, "")
+        with _patience(request.environ, _SILENT_SECONDS):
+            data = _read_within_limit(request.stream, "")
+    except TimeoutError:
+        raise Problem(408, f"No part of the body arrived for {_SILENT_SECONDS} seconds.") from None
     except OSError:
         raise Problem(400, "The body was cut short or its chunks are malformed.") from None
     if not encoding.endswith("gzip"):
@@ -36,6 +44,35 @@ def read_body() -> bytes:
         return _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(data)), " once unzipped", heavy=True)
     except (OSError, EOFError, zlib.error):
         raise Problem(400, "The body is not whole gzip, as Content-Encoding says it is.") from None
+
+
+@contextmanager
+def _patience(environ: Mapping[str, Any], seconds: float) -> Iterator[None]:
+    """Keep a caller that falls silent from holding a thread for ever."""
+    connection = environ.get("gunicorn.socket")
+    if connection is None:
+        yield
+        return
+    connection.settimeout(seconds)
+    try:
+        yield
+    finally:
+        connection.settimeout(None)
+
+
+def discard_unread(response: Response) -> Response:
+    """After a refusal, read on for a while: a client that is cut off while sending never sees the answer."""
+    environ = request.environ
+
+    def discard() -> None:
+        deadline = time.monotonic() + _DISCARD_SECONDS
+        with suppress(OSError), _patience(environ, 1):
+            while time.monotonic() < deadline and environ["wsgi.input"].read(_CHUNK_BYTES):
+                pass
+
+    if response.status_code >= 400:
+        response.call_on_close(discard)
+    return response
 
 
 def _read_within_limit(stream: IO[bytes] | gzip.GzipFile, when: str, *, heavy: bool = False) -> bytes:

@@ -49,4 +49,6 @@ def evaluate() -> Response:
     _, _, instance = read_submission(read_json())
     if instance.current is None:
         raise InputError.at("current", "Missing: give the plan to score, as unit id to territory id.")
+    if instance.p > instance.n:
+        raise InputError.at("territories", f"No plan has more territories than its {instance.n} units.")
     return jsonify(evaluation(instance) | {"warnings": instance.warnings})

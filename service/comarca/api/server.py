@@ -7,11 +7,13 @@ import socket
 from typing import Any
 
 from flask import Flask
+from gunicorn import util
 from gunicorn.app.base import BaseApplication
 from gunicorn.glogging import Logger
 
 from comarca.api.app import create_app
 from comarca.api.keys import Keyring
+from comarca.api.problems import MEDIA_TYPE, Problem
 from comarca.metrics import forget_process
 from comarca.settings import Settings, SettingsError
 from comarca.store.database import parse_url
@@ -47,6 +49,7 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
     log.info(
         "listening", extra={"url": f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"}
     )
+    util.write_error = _write_problem
     _Server(settings, listener.detach()).run()
 
 
@@ -56,6 +59,19 @@ class _PlainLogger(Logger):  # type: ignore[misc]
     def setup(self, cfg: Any) -> None:
         self.error_log.propagate = True
         self.error_log.setLevel(logging.WARNING)
+
+    def warning(self, message: str, *arguments: Any, **options: Any) -> None:
+        # gunicorn quotes the line that it could not parse, which may hold a key.
+        if message.startswith("Invalid request from"):
+            message = message.partition(": ")[0]
+        super().warning(message, *arguments, **options)
+
+
+def _write_problem(connection: socket.socket, status: int, reason: str, _quoting_the_request: str) -> None:
+    """In place of gunicorn's HTML page, for a request that never reached the app."""
+    body = Problem(status, "The request's first line or headers are malformed or too long.").response().data
+    head = f"HTTP/1.1 {status} {reason}\r\nConnection: close\r\nContent-Type: {MEDIA_TYPE}\r\n"
+    util.write_nonblock(connection, f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body)
 
 
 class _Server(BaseApplication):  # type: ignore[misc]

@@ -1,4 +1,7 @@
+import subprocess
+import sys
 import threading
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -6,6 +9,7 @@ import pytest
 
 from comarca.formats.generate import generate
 from comarca.solver import cuts, quadratic
+from comarca.solver.cuts.backends import highs
 from comarca.solver.cuts.linear import LinearModel
 from comarca.solver.cuts.pairs import reachable
 from comarca.solver.cuts.separation import Stray, strays, with_minimal_wall
@@ -119,8 +123,14 @@ def test_a_model_too_large_to_build_is_a_warning_and_no_claim():
     assert "360,000 variables" in result.warnings[0]
 
 
-@pytest.mark.parametrize("solver", ["highs", "cbc"])
-def test_a_bound_comes_out_during_a_solve_and_cancelling_ends_the_back_end(solver):
+def test_highs_gives_the_same_answer_from_a_process_of_its_own(monkeypatch):
+    monkeypatch.setattr(highs, "IN_PROCESS_NONZEROS", 0)
+    assert_exact(horseshoe(), alone(cuts.steps, horseshoe()))
+
+
+@pytest.mark.parametrize(("solver", "in_process"), [("highs", 10**6), ("highs", 0), ("cbc", 0)])
+def test_a_bound_comes_out_during_a_solve_and_cancelling_ends_the_back_end(solver, in_process, monkeypatch):
+    monkeypatch.setattr(highs, "IN_PROCESS_NONZEROS", in_process)
     search = search_for(generate(25, 5), lambda: search.bound > 0, literal=True, solver=solver)
     finish(cuts.steps(search))
     result = search.result()
@@ -129,6 +139,20 @@ def test_a_bound_comes_out_during_a_solve_and_cancelling_ends_the_back_end(solve
         if thread.name == solver:
             thread.join(20)
             assert not thread.is_alive()
+
+
+def test_a_program_exits_cleanly_with_a_solve_still_open():
+    program = """
+from comarca.formats.generate import generate
+from comarca.solver import cuts
+from tests.support.claims import search_for
+search = search_for(generate(25, 5), literal=True)
+steps = cuts.steps(search)
+while search.bound == 0:
+    next(steps)
+"""
+    root = Path(__file__).parents[2]
+    assert subprocess.run([sys.executable, "-c", program], cwd=root, timeout=50, check=False).returncode == 0
 
 
 @pytest.mark.parametrize("method", [cuts, quadratic])

@@ -12,7 +12,7 @@ from comarca.solver.cuts.backends.task import Backend, Report, Task
 
 _POLL_SECONDS = 0.02
 _PARTING_SECONDS = 0.3
-"""How long to wait for an interrupted back end. One deaf in presolve is left to reach its own time limit."""
+"""How long to wait for an interrupted back end. After that it winds down in the background."""
 
 
 def reports(solver: str, task: Task, should_stop: Callable[[], bool]) -> Generator[Report]:
@@ -20,11 +20,14 @@ def reports(solver: str, task: Task, should_stop: Callable[[], bool]) -> Generat
     backend = _backend(solver)
     news: queue.Queue[Report | Exception] = queue.Queue(maxsize=1)
     left = threading.Event()
+    # A generator that is never closed must not keep the program from ending.
+    readers = [each for each in (threading.main_thread(), threading.current_thread()) if not each.daemon]
 
     def send(report: Report | Exception) -> None:
-        while not left.is_set():
+        while not left.is_set() and any(each.is_alive() for each in readers):
             with suppress(queue.Full):
                 return news.put(report, timeout=_POLL_SECONDS)
+        backend.interrupt()
 
     def run() -> None:
         try:
@@ -32,7 +35,8 @@ def reports(solver: str, task: Task, should_stop: Callable[[], bool]) -> Generat
         except Exception as error:
             send(error)
 
-    thread = threading.Thread(target=run, name=solver, daemon=True)
+    # A daemon thread that is inside HiGHS when the interpreter exits aborts the process.
+    thread = threading.Thread(target=run, name=solver, daemon=isinstance(backend, Licensed))
     thread.start()
     try:
         while not should_stop():
@@ -42,6 +46,9 @@ def reports(solver: str, task: Task, should_stop: Callable[[], bool]) -> Generat
                 continue
             if isinstance(report, Exception):
                 raise report
+            if report.ending == "infeasible" and should_stop():
+                # Ctrl-C reaches a back end's process too, and may be what made it give up.
+                return
             yield report
             if report.ending is not None:
                 return

@@ -2,15 +2,16 @@
 
 import math
 import re
+import shutil
 import subprocess
 import tempfile
-import threading
 import time
 from pathlib import Path
 
 import pulp
 from pulp.apis.coin_api import pulp_cbc_path
 
+from comarca.solver.cuts.backends.child import Child
 from comarca.solver.cuts.backends.task import Ending, Report, Send, Task
 
 _BOUND = re.compile(r"(?:^Continuous objective value is|^Cbc0010I.* best possible) ([-+.e\d]+)")
@@ -21,23 +22,14 @@ _OVERRUN_SECONDS = 1.0
 """CBC is told to stop this early, so that it can still write its best solution."""
 
 
-class Cbc:
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._process: subprocess.Popen[str] | None = None
-        self._interrupted = False
-
-    def interrupt(self) -> None:
-        with self._lock:
-            self._interrupted = True
-            if self._process is not None:
-                self._process.kill()
-
+class Cbc(Child):
     def run(self, task: Task, send: Send) -> Report:
         deadline = time.monotonic() + task.seconds - min(_OVERRUN_SECONDS, task.seconds / 10)
         with tempfile.TemporaryDirectory(prefix="comarca-cbc-") as folder:
             variables = task.milp.writeMPS(str(Path(folder, "model.mps")))
-            command = [_program(), "model.mps"]
+            # Into a pipe CBC writes its log in blocks, and its bounds would come late.
+            command = ["stdbuf", "-oL"] if shutil.which("stdbuf") else []
+            command += [_program(), "model.mps"]
             if task.start:
                 lines = (
                     f"{i} {each.name} {int(each.name in task.start)}" for i, each in enumerate(variables)
@@ -46,33 +38,22 @@ class Cbc:
                 command += ["-mips", "start.txt"]
             command += [*_options(task, deadline - time.monotonic()), "-solve", "-solution", "solution.txt"]
             nodes = self._watch(command, folder, send)
-            if self._interrupted:
+            if self.interrupted:
                 return Report(nodes=nodes, ending="unfinished")
             in_time = time.monotonic() < deadline
             return _outcome(task, Path(folder, "solution.txt").read_text(), nodes, in_time)
 
     def _watch(self, command: list[str], folder: str, send: Send) -> int:
         """Run CBC to its end, passing on the bounds in its log; return its count of nodes."""
-        with self._lock:
-            if self._interrupted:
-                return 0
-            self._process = process = subprocess.Popen(
-                command,
-                cwd=folder,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                text=True,
-            )
         nodes = 0
-        with process:
-            for line in process.stdout or ():
+        with self.running(
+            command, cwd=folder, stdin=subprocess.DEVNULL, stderr=subprocess.STDOUT, text=True
+        ) as log:
+            for line in log:
                 if match := _NODES.search(line):
                     nodes = int(match[1])
                 if (match := _BOUND.search(line)) and float(match[1]) < 1e49:
                     send(Report(float(match[1]) * (1 - _PRINTED), nodes=nodes))
-        if process.returncode and not self._interrupted:
-            raise pulp.PulpSolverError(f"CBC ended with exit code {process.returncode}")
         return nodes
 
 

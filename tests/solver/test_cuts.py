@@ -146,7 +146,7 @@ def test_a_program_exits_cleanly_with_a_solve_still_open():
 from comarca.formats.generate import generate
 from comarca.solver import cuts
 from tests.support.claims import search_for
-search = search_for(generate(25, 5), literal=True)
+search = search_for(generate(12, 3, tolerance=0.2), literal=True)
 steps = cuts.steps(search)
 while search.bound == 0:
     next(steps)

@@ -2,17 +2,106 @@
 
 from importlib import import_module
 
-from comarca.solver import heuristic
-from comarca.solver.search import Search
+from comarca.solver import forced, heuristic, median, radius
+from comarca.solver.crew import Crew
+from comarca.solver.search import Search, Steps
 
 
 def run_method(search: Search) -> None:
-    if search.options.method in ("cuts", "quadratic"):
-        # Imported late: PuLP and networkx take a while to load.
-        for _ in import_module(f"comarca.solver.{search.options.method}").steps(search):
-            pass
-        return
-    search.running("heuristic")
-    for _ in heuristic.steps(search):
-        if search.should_stop():
+    crew, method = Crew(search), search.options.method
+    if method == "cuts":
+        crew.add(_cuts(search, crew))
+    elif method == "quadratic":
+        crew.add(_quadratic(search))
+    elif (assignment := forced.only_assignment(search.problem)) is not None:
+        crew.add(forced.steps(search, assignment))
+    elif method == "heuristic" or (method == "auto" and not _within_proof(search)):
+        _improve_and_bound(search, crew)
+    else:
+        _improve_and_prove(search, crew)
+    crew.run()
+
+
+def _within_proof(search: Search) -> bool:
+    problem = search.problem
+    return (
+        median.suits_pricing(problem)
+        or (median.suits_cutting(problem) and not problem.minimax)
+        or problem.n <= 400
+    )
+
+
+def _heuristic(search: Search, stream: int = 0) -> Steps:
+    search.running("heuristic", leading=search.method == "auto")
+    yield from heuristic.steps(search, stream)
+
+
+def _bound(search: Search) -> Steps:
+    return (radius if search.problem.minimax else median).bound(search)  # type: ignore[no-any-return]
+
+
+def _head_start(search: Search) -> float:
+    """Nominal seconds for the heuristic alone: every bound prunes with its plan."""
+    return min(0.1 * search.options.time_limit, 4e-6 * search.problem.n**2)
+
+
+def _improve_and_bound(search: Search, crew: Crew) -> None:
+    for stream in range(search.options.threads):
+        crew.add(_heuristic(search, stream))
+    crew.add(_bound(search), lambda: 0.35 if search.plan else 0.1)
+
+
+def _improve_and_prove(search: Search, crew: Crew) -> None:
+    problem = search.problem
+    # The more territories, the less likely a proof, and the more the answer rests on the heuristic.
+    share = min(2.0, max(0.15, (problem.n * problem.p / 10_000) ** 1.5))
+    for stream in range(search.options.threads):
+        crew.add(_heuristic(search, stream), lambda: share if search.plan else max(1.0, share))
+    prove = radius.prove if problem.minimax else median.prove
+    crew.add(prove(search, crew), delay=_head_start(search) / max(1.0, share))
+
+
+def _construct(search: Search, enough: float, most: float) -> Steps:
+    """Run the heuristic for `enough` work, or on to `most` while there is no plan."""
+    done = 0.0
+    for work in _heuristic(search):
+        done += work
+        yield work
+        if done >= (enough if search.plan else most):
             return
+
+
+def _paper_method(search: Search) -> Steps:
+    # Imported late: PuLP and networkx take half a second to load.
+    steps: Steps = import_module(f"comarca.solver.{search.options.method}").steps(search)
+    return steps
+
+
+def _cuts(search: Search, crew: Crew) -> Steps:
+    limit = search.options.time_limit
+    if search.options.literal:
+        # The printed loop never sees this plan. It is there for a job that runs out of time.
+        yield from _construct(search, 0.0, 0.05 * limit)
+    else:
+        yield from _construct(
+            search, 10 * _head_start(search) if search.problem.n < 300 else 0.1 * limit, 0.2 * limit
+        )
+        if search.problem.minimax:
+            yield from _bound(search)
+    yield from _paper_method(search)
+    _improve_and_bound(search, crew)
+
+
+def _quadratic(search: Search) -> Steps:
+    """The local method, a separate bound, and the heuristic only if it finds no plan of its own."""
+    limit, bound, local = search.options.time_limit, _bound(search), _paper_method(search)
+    for work in bound:
+        yield work
+        if search.seconds_left() < 0.85 * limit:
+            break
+    for work in local:
+        yield work
+        if search.plan is None and search.seconds_left() < 0.4 * limit:
+            yield from _construct(search, 0.0, limit)
+    if search.plan is None:
+        yield from _construct(search, 0.0, limit)

@@ -94,6 +94,17 @@ def cost_matrix(metric: Metric, centers: Ints, units: Ints) -> Floats:
     return costs
 
 
+def cost_ceilings(problem: Problem) -> Floats:
+    """For each unit, no less than its cost under any center."""
+    metric = problem.metric
+    if metric.kind == MATRIX:
+        furthest = metric.matrix.max(axis=0)
+    else:
+        chord = float(np.linalg.norm(np.ptp(metric.points, axis=0)))
+        furthest = np.full(problem.n, chord * (math.pi / 2 if metric.kind == SPHERE else 1.0))
+    return np.asarray(metric.weight * furthest**metric.power * (1 + 1e-9))
+
+
 def moves_matter(problem: Problem) -> bool:
     """Whether the current plan is a rule, and not only a start."""
     return problem.move_cost > 0 or problem.move_budget < math.inf

@@ -10,7 +10,6 @@ from comarca.model.instance import NOWHERE, Instance
 from comarca.model.options import Options, refusals
 from comarca.model.proofs import infeasibility_reasons
 from comarca.model.result import Progress, Result
-from comarca.solver import heuristic
 from comarca.solver.portfolio import run_method
 from comarca.solver.search import Search
 
@@ -76,8 +75,3 @@ def _reporting(search: Search, on_progress: Callable[[Progress], None] | None) -
     finally:
         done.set()
         reporter.join()
-
-
-def warm_up() -> None:
-    """Load every kernel, compiling those not yet cached, so that no job's budget pays for it."""
-    heuristic.warm_up()

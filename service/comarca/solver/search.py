@@ -19,13 +19,16 @@ from comarca.model.options import OPTIMAL_GAP, Options
 from comarca.model.plan import Plan
 from comarca.model.result import Progress, Result, StoppedBy, plan_status, relative_gap
 from comarca.solver.labels import least_moving
-from comarca.solver.problem import build_problem
+from comarca.solver.problem import build_problem, cost_ceilings
 
 Steps = Iterator[float]
 """A method in progress. It yields after each short slice, giving the work done in nominal seconds.
 
 Work is estimated from counts, never read from a clock, so that methods interleave the same way on every run.
 """
+
+IDLE = 0.01
+"""What a method yields while it waits for another thread."""
 
 
 class Search:
@@ -94,10 +97,18 @@ class Search:
         A method that discarded plans for reaching a cutoff must pass no more than that cutoff.
         """
         with self._lock:
-            if bound == math.inf and self.plan is None:
+            if self.plan is None and bound > self._ceiling:
                 self.prove_infeasible([self._exhausted()])
             elif bound > self.bound:
-                self.bound = min(bound, self.objective)
+                self.bound = float(min(bound, self.objective))
+
+    @cached_property
+    def _ceiling(self) -> float:
+        """More than any plan can cost."""
+        problem = self.problem
+        return (
+            1.01 * float(cost_ceilings(problem).sum() + problem.move_cost * problem.move_weight.sum()) + 1e-6
+        )
 
     def _exhausted(self) -> str:
         limits = ", ".join(f"{name!r} within {each:.4g}" for name, each in self.instance.balance.items())

@@ -1,9 +1,8 @@
 """Method `cuts`: the paper's linear models in PuLP, with connectivity added as cuts between solves."""
 
-import numpy as np
-
 from comarca.solver.cuts import exact
 from comarca.solver.cuts.loop import until_stopped
+from comarca.solver.lagrangian import surviving_pairs
 from comarca.solver.search import Search, Steps
 
 
@@ -15,5 +14,5 @@ def steps(search: Search) -> Steps:
     elif search.problem.minimax:
         run = exact.center(search)
     else:
-        run = exact.median(search, lambda search: np.ones((search.problem.n,) * 2, dtype=np.bool_))
+        run = exact.median(search, surviving_pairs)
     yield from until_stopped(search, run)

@@ -1,0 +1,192 @@
+"""For few, large territories: branch on where the centers lie, and leave only the borders to the cuts.
+
+With each center held to a small region, the Lagrangian bound settles most units. Settled neighbours are lumped
+into one unit, and what remains is small enough for one tree of cuts.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from comarca.model.arrays import Flags, Floats, Ints
+from comarca.solver.branch_and_cut.tree import CutTree
+from comarca.solver.branch_and_price.generation import E_
+from comarca.solver.frontier import Frontier, Hooks
+from comarca.solver.lagrangian.dual import Dual
+from comarca.solver.lagrangian.fixing import Certificate, at_sites, cheapest_sites, narrowed
+from comarca.solver.lagrangian.relax import listed_relaxation
+from comarca.solver.listing import Listing, lumped, regrouped, settled_lumps
+from comarca.solver.search import Steps
+from comarca.solver.sites import restricted, subset, usable
+
+_FEW_PAIRS = int(E_("PAIRS", 1500))
+"""With more pairs than this after lumping, narrowing the regions further is cheaper than a tree of cuts."""
+_FIRST_REACH = E_("REACH", 4e-4)
+V = E_("V", 0) > 1
+
+
+@dataclass(frozen=True)
+class Regions:
+    """Each of `sites` lies in a `region`, which is of a `parent` kind and holds `count` centers."""
+
+    sites: Ints
+    region: Ints
+    count: Ints
+    parent: Ints
+    allowed: NDArray[np.uint8]
+    proof: Certificate
+    reach: float = 0.0
+    """How far above its bound the node was last searched."""
+
+    @property
+    def size(self) -> int:
+        return self.allowed.nbytes + self.proof.worth.nbytes + 64 * len(self.sites)
+
+
+class RegionTree:
+    """Has the arguments and the promises of `Tree`. `apart` gives the distances between the sites' centers."""
+
+    def __init__(
+        self, listing: Listing, start: Certificate, scale: Floats, hooks: Hooks, apart: Floats
+    ) -> None:
+        self._listing, self._scale, self._hooks, self._apart = listing, scale, hooks, apart
+        sites, count = listing.sites, listing.kinds.count
+        allowed = np.packbits(np.isfinite(sites.cost), axis=1)
+        self._dearest = float(np.where(np.isfinite(sites.cost), sites.cost, 0).max(axis=0, initial=0).sum())
+        self._frontier: Frontier[Regions] = Frontier()
+        self._push(
+            Regions(np.arange(len(allowed)), sites.kind, count, np.arange(len(count)), allowed, start), 0.0
+        )
+
+    @property
+    def bound(self) -> float:
+        return self._frontier.bound
+
+    def _push(self, node: Regions, bound: float) -> None:
+        self._frontier.push(node, max(bound, node.proof.bound), node.size)
+
+    def steps(self) -> Steps:
+        return self._frontier.search(self._process, self._hooks)
+
+    def _process(self, ticket: int, bound: float, node: Regions) -> Generator[float, None, float]:
+        """Search the node or push its children; return a bound on the plans that neither accounts for."""
+        allowed = np.unpackbits(node.allowed, axis=1, count=len(self._scale)).view(np.bool_)
+        listing = self._listing._replace(sites=restricted(subset(self._listing.sites, node.sites), allowed))
+        listing, proof, kept = narrowed(
+            regrouped(listing, node.region, node.count, node.parent), node.proof, self._hooks.cutoff()
+        )
+        dual = Dual(listed_relaxation(listing), proof.worth, self._scale)
+        dual.resume(proof)
+        for softness in (0.05, 0.02, 0.007)[2 if node.reach else 0 :]:
+            for work in dual.ascend(softness, 40):
+                yield work
+                if dual.best.bound >= self._hooks.cutoff() or dual.best.bound > 1.01 * self._dearest:
+                    return self._hooks.cutoff()
+        cutoff = self._hooks.cutoff()
+        listing, proof, still = narrowed(listing, dual.best, cutoff)
+        if not _coverable(listing):
+            return cutoff
+        bound = max(bound, proof.bound)
+        allowed = np.packbits(np.isfinite(listing.sites.cost), axis=1)
+        node = replace(
+            node, sites=node.sites[kept[still]], region=listing.sites.kind, allowed=allowed, proof=proof
+        )
+        self._frontier.improve(ticket, bound)
+        # Search only a little above the bound at first: that settles more units, and a plan found is the node's best.
+        reach = max(node.reach * 3, _FIRST_REACH * (bound or float(self._scale.sum())))
+        target = cutoff if bound + 2 * reach >= min(cutoff, self._dearest) else bound + reach
+        near, lump, places = _borders(listing, proof, target)
+        yield 1e-3 + listing.sites.cost.size * 5e-8
+        reached = target
+        if _coverable(near):
+            if V:
+                print(
+                    "node",
+                    node.count,
+                    len(node.sites),
+                    len(places),
+                    "lumps",
+                    lump.max() + 1,
+                    np.isfinite(near.sites.cost).sum(),
+                    "%.4f %.4f %.4f" % tuple(100 * (1 - x / cutoff) for x in (proof.bound, bound, target)),
+                )
+            if np.isfinite(near.sites.cost).sum() > _FEW_PAIRS and len(node.sites) > node.count.sum():
+                self._split(node, bound, dual.opening[still])
+                return cutoff
+            sites = node.sites[places]
+            hooks = self._hooks._replace(
+                cutoff=lambda: min(target, self._hooks.cutoff()),
+                offer=lambda found: self._hooks.offer(sites[found[lump]]),
+            )
+            tree = CutTree(near, bound, float(self._scale.mean()) / 10, hooks)
+            for work in tree.steps():
+                self._frontier.improve(ticket, min(tree.bound, target))
+                yield work
+            reached = min(tree.bound, target)
+        if target >= self._hooks.cutoff():
+            return reached
+        self._push(replace(node, reach=reach), reached)
+        return cutoff
+
+    def _split(self, node: Regions, bound: float, opening: Floats) -> None:
+        """Cut one region in two, with a child for each way to share its centers."""
+        index, inner = self._cut(node, opening)
+        region = np.where(inner, len(node.count), node.region)
+        before = cheapest_sites(node.proof.values, node.region, node.count, np.empty(len(node.count)))
+        for inside in range(node.count[index] + 1):
+            count, parent = np.append(node.count, inside), np.append(node.parent, node.parent[index])
+            count[index] -= inside
+            used = count > 0
+            order = np.argsort(region, kind="stable")
+            order = order[used[region[order]]]
+            renumbered, proof = (np.cumsum(used) - 1)[region[order]], at_sites(node.proof, order)
+            after = cheapest_sites(proof.values, renumbered, count[used], np.empty(len(count)))
+            proof = proof._replace(bound=proof.bound + (after - before))
+            self._push(
+                Regions(node.sites[order], renumbered, count[used], parent[used], node.allowed[order], proof),
+                bound,
+            )
+
+    def _cut(self, node: Regions, opening: Floats) -> tuple[int, Flags]:
+        """The region whose open sites lie furthest apart, and those of its sites on one side of its middle."""
+        best, widest = (0, np.zeros(0, dtype=np.bool_)), -1.0
+        for index, count in enumerate(node.count):
+            places = np.flatnonzero(node.region == index)
+            if len(places) > count:
+                apart, weight = (
+                    self._apart[np.ix_(node.sites[places], node.sites[places])],
+                    opening[places] + 0.02 / len(places),
+                )
+                width = float(weight @ apart @ weight)
+                if width > widest:
+                    one = int((weight * (apart @ weight)).argmax())
+                    other = int((weight * apart[one]).argmax())
+                    lean = apart[one] - apart[other]
+                    inner = np.zeros(len(node.sites), dtype=np.bool_)
+                    inner[
+                        places[
+                            np.argsort(lean, kind="stable")[: np.clip((lean < 0).sum(), 1, len(places) - 1)]
+                        ]
+                    ] = True
+                    best, widest = (index, inner), width
+        return best
+
+
+def _coverable(listing: Listing) -> bool:
+    """Whether every unit has a site, and every region enough of them."""
+    count = listing.kinds.count
+    enough = (np.bincount(listing.sites.kind, minlength=len(count)) >= count).all()
+    return bool(enough and np.isfinite(listing.sites.cost).any(axis=0).all())
+
+
+def _borders(listing: Listing, proof: Certificate, target: float) -> tuple[Listing, Ints, Ints]:
+    """What can be in a plan below the target, with settled units lumped; each unit's lump; the sites' places."""
+    near, _, places = narrowed(listing, proof, target)
+    if not _coverable(near):
+        return near, np.arange(len(near.amounts)), places
+    lump = settled_lumps(near)
+    near = lumped(near, lump)
+    possible = usable(near.sites)
+    return near._replace(sites=subset(near.sites, possible)), lump, places[possible]

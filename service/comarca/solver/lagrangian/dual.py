@@ -1,0 +1,107 @@
+"""The Lagrangian dual of the assignment rows (3) and the move budget, and its maximisation.
+
+The bound is the sum of the units' prices plus the cheapest sites. A subgradient would learn from those few
+sites alone, at the cost of solving all. Opening sites softly makes the function smooth and lets every near
+miss speak, so a quasi-Newton climb needs far fewer evaluations. The bound itself is never smoothed.
+"""
+
+import math
+
+import numpy as np
+
+from comarca.model.arrays import Floats
+from comarca.solver.lagrangian.ascent import climb
+from comarca.solver.lagrangian.blocks import set_worth
+from comarca.solver.lagrangian.fixing import Certificate, cheapest_sites
+from comarca.solver.lagrangian.subproblems import (
+    ANY_LABEL,
+    Point,
+    Relaxation,
+    add_coverage,
+    open_sites,
+    solve_sites,
+)
+from comarca.solver.search import Steps
+
+_SECONDS_PER_WORK = 2.5e-9
+_SLICE_WORK = 20_000_000
+
+
+class Dual:
+    def __init__(self, model: Relaxation, worth: Floats, scale: Floats) -> None:
+        """`worth` is a first guess at the units' prices, and `scale` the usual size of each."""
+        sites, count = model.sites, model.kinds.count
+        self.model, self.group, self.count = model, sites.kind, count
+        self._per_territory = float(scale.sum() / count.sum())
+        budget_scale = float(scale @ (model.budget_use > 0)) / (float(model.budget_use.sum()) or 1.0) ** 2
+        self._scale = np.append(scale, budget_scale or 1.0)
+        self.at = np.append(worth, 0.0)
+        self.prices = np.zeros((len(sites.center), model.amounts.shape[1]))
+        label = model.kinds.label[sites.kind]
+        self._favourite = np.where(label == ANY_LABEL, model.current[sites.center], label)
+        self._level = np.zeros(len(count))
+        self.opening = np.zeros(len(sites.center))
+        """How far each site is open in the smoothed solution."""
+        self.best = Certificate(-math.inf, worth, 0.0, self.prices, self.opening)
+        self._active = np.arange(len(sites.center))
+        self._work = 0.0
+
+    def resume(self, proof: Certificate) -> None:
+        """Start from the multipliers of a problem that this one narrows, whose bound therefore holds here."""
+        self.at, self.best = np.append(proof.worth, proof.toll), proof
+        self.prices[:] = proof.prices
+
+    def ascend(self, softness: float, evaluations: int, patience: float = 0.02) -> Steps:
+        """Climb at one softness: the band of fading units, relative to their prices.
+
+        The climb ends early once ten evaluations gain less than `patience` times what smoothing costs.
+        """
+        if (np.bincount(self.group, minlength=len(self.count)) < self.count).any():
+            self.best = self.best._replace(bound=math.inf)
+            yield 0.0
+            return
+        history = []
+        enough = patience * softness**2 * self._per_territory * float(self.count.sum()) * 0.1
+        for value in climb(lambda at: self._evaluate(at, softness), self.at, self._scale, 0.3 * softness):
+            history.append(value)
+            work, self._work = self._work, 0.0
+            yield work
+            if len(history) >= evaluations or (len(history) > 10 and value - history[-11] < enough):
+                return
+
+    def _point(self, at: Floats, softness: float) -> Point:
+        band = softness * np.append(self._scale[:-1], 0.3 * self._per_territory)
+        point = Point(
+            at[:-1], max(0.0, float(at[-1])), self.prices, self._favourite, band, self._per_territory
+        )
+        if len(self.model.blocks.order):
+            radius = self.model.radius
+            reach = np.full(len(at) - 1, radius) if radius < math.inf else point.worth + band[:-1]
+            set_worth(self.model.blocks, self.model.metric, reach)
+        return point
+
+    def _evaluate(self, at: Floats, softness: float) -> tuple[float, Floats]:
+        model, which, point = self.model, self._active, self._point(at, softness)
+        smooth, exact, opening = np.empty((3, len(which)))
+        work = solve_sites(model, point, which, smooth, exact)
+        constant = float(point.worth.sum()) - point.toll
+        self._certify(point, constant, exact)
+        temperature = 0.15 * softness**2 * self._per_territory
+        value = constant + open_sites(
+            smooth, self.group[which], self.count, temperature, opening, self._level
+        )
+        self.opening[which] = opening
+        open_ = opening > 1e-6
+        covered = np.zeros(len(point.worth))
+        used = add_coverage(model, point, which[open_], opening[open_], covered)
+        self._work += 6e-5 + work * (1 + 0.5 * open_.mean()) * _SECONDS_PER_WORK
+        # Below zero the toll is worthless; a parabola there leads the climb back.
+        debt = min(0.0, at[-1]) / self._scale[-1]
+        spare = (used - 1) if at[-1] > 0 else max(0.0, used - 1) - debt
+        return value - 0.5 * debt * at[-1], np.append(1 - covered, spare)
+
+    def _certify(self, point: Point, constant: float, values: Floats) -> None:
+        total = constant + cheapest_sites(values, self.group, self.count, np.empty(len(self.count)))
+        bound = total - 1e-11 * (float(np.abs(point.worth).sum()) + point.toll)
+        if bound > self.best.bound:
+            self.best = Certificate(bound, point.worth.copy(), point.toll, self.prices.copy(), values)

@@ -1,0 +1,146 @@
+"""Rule out the sites and pairs that would push a Lagrangian bound past the cutoff."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from comarca.model.arrays import Flags, Floats, Ints
+from comarca.solver.kernel import borrowing, kernel
+from comarca.solver.listing import Listing
+from comarca.solver.paths import path_costs, path_space
+from comarca.solver.sites import restricted, subset
+
+
+class Certificate(NamedTuple):
+    """Multipliers and the bound they prove."""
+
+    bound: float
+    worth: Floats
+    """By unit: the price of its assignment row."""
+    toll: float
+    """The price of the move budget."""
+    prices: Floats
+    """Shape (sites, A): the prices of each site's limits."""
+    values: Floats
+    """A lower bound on each site's subproblem."""
+
+
+def at_sites(proof: Certificate, which: Ints | Flags) -> Certificate:
+    return proof._replace(prices=proof.prices[which], values=proof.values[which])
+
+
+@borrowing
+def reduced_costs(listing: Listing, worth: Floats, toll: float, site: int, reduced: Floats) -> None:
+    """Each unit's cost at the site, less its worth."""
+    label, costs = listing.kinds.label[listing.sites.kind[site]], listing.sites.cost[site]
+    for unit in range(len(worth)):
+        charge = 0.0 if listing.current[unit] == label else toll * listing.budget_use[unit]
+        reduced[unit] = costs[unit] - worth[unit] + charge
+
+
+@borrowing
+def priced_value(listing: Listing, site: int, prices: Floats, reduced: Floats, net: Floats) -> float:
+    """A bound on the site's subproblem from pricing its limits. `net` receives what taking each unit costs."""
+    kind, center, value = listing.sites.kind[site], listing.sites.center[site], 0.0
+    for unit in range(len(net)):
+        net[unit] = reduced[unit]
+    for activity in range(len(prices)):
+        price = prices[activity]
+        value -= price * (listing.kinds.upper if price > 0 else listing.kinds.lower)[kind, activity]
+        for unit in range(len(net)):
+            net[unit] += price * listing.amounts[unit, activity]
+    for unit in range(len(net)):
+        value += min(0.0, net[unit])
+    return value + max(0.0, net[center])  # type: ignore[no-any-return]
+
+
+@kernel
+def cheapest_sites(values: Floats, group: Ints, count: Ints, last: Floats) -> float:
+    """The cost of the count[g] cheapest sites of each group g; `last` receives the dearest of them."""
+    total, start = 0.0, 0
+    for index, wanted in enumerate(count):
+        end = start
+        while end < len(group) and group[end] == index:
+            end += 1
+        if end - start < wanted:
+            return math.inf
+        cheapest = np.empty(wanted)
+        cheapest[:] = math.inf
+        for site in range(start, end):
+            insert_sorted(cheapest, values[site])
+        for value in cheapest:
+            total += value
+        last[index], start = cheapest[-1], end
+    return total
+
+
+@borrowing
+def insert_sorted(cheapest: Floats, value: float) -> None:
+    """Keep `cheapest` ascending, dropping its largest."""
+    place = len(cheapest) - 1
+    if value < cheapest[place]:
+        while place > 0 and cheapest[place - 1] > value:
+            cheapest[place] = cheapest[place - 1]
+            place -= 1
+        cheapest[place] = value
+
+
+@kernel
+def survivors(listing: Listing, proof: Certificate, cutoff: float) -> Flags:
+    """Which pairs can be in a plan below the cutoff.
+
+    A site that takes a unit also takes a path to it, and pays for every unit on the way that it did not want.
+    """
+    sites, n, group, count = listing.sites, len(proof.worth), listing.sites.kind, listing.kinds.count
+    allowed = np.zeros((len(sites.center), n), np.bool_)
+    last, room = np.empty(len(count)), cutoff - proof.bound
+    if cheapest_sites(proof.values, group, count, last) == math.inf:
+        return allowed
+    regret = _regrets(listing, group, count, proof, last)
+    reduced, net, toll, space = np.empty(n), np.empty(n), np.empty(n), path_space(n)
+    for site, center in enumerate(sites.center):
+        if not proof.values[site] - last[group[site]] < room:
+            continue
+        reduced_costs(listing, proof.worth, proof.toll, site, reduced)
+        own = priced_value(listing, site, proof.prices[site], reduced, net) - last[group[site]]
+        for unit in range(n):
+            toll[unit] = max(0.0, net[unit])
+        # Below the last of its kind the site is open already, and only the change in its own value counts.
+        own += max(0.0, last[group[site]] - proof.values[site])
+        path_costs(listing.graph, n, center, toll, room - own, space)
+        for unit in range(n):
+            others = regret[-1, unit] - regret[group[site], unit]
+            allowed[site, unit] = max(0.0, own + space.distance[unit]) + others < room
+        if not allowed[site, center]:
+            allowed[site] = False
+    return allowed
+
+
+@kernel
+def _regrets(listing: Listing, group: Ints, count: Ints, proof: Certificate, last: Floats) -> Floats:
+    """What each kind of one territory loses, at least, by going without each unit. The last row is the sum."""
+    n = len(proof.worth)
+    regret, reduced, net = np.zeros((len(count) + 1, n)), np.empty(n), np.empty(n)
+    for index, wanted in enumerate(count):
+        regret[index] = 1e100 if wanted == 1 else 0.0
+    for site, center in enumerate(listing.sites.center):
+        if count[group[site]] == 1 and proof.values[site] < math.inf:
+            reduced_costs(listing, proof.worth, proof.toll, site, reduced)
+            own = priced_value(listing, site, proof.prices[site], reduced, net) - last[group[site]]
+            net[center] = min(0.0, net[center])
+            for unit in range(n):
+                loss = max(0.0, own - min(0.0, net[unit]))
+                regret[group[site], unit] = min(regret[group[site], unit], loss)
+    for index in range(len(count)):
+        for unit in range(n):
+            regret[-1, unit] += regret[index, unit]
+    return regret
+
+
+def narrowed(listing: Listing, proof: Certificate, cutoff: float) -> tuple[Listing, Certificate, Ints]:
+    """The listing and its certificate with only the `survivors`, and the places of the sites that are left."""
+    allowed = survivors(listing, proof, cutoff)
+    kept = np.flatnonzero(allowed.any(axis=1))
+    sites = restricted(subset(listing.sites, kept), allowed[kept])
+    return listing._replace(sites=sites), at_sites(proof, kept), kept

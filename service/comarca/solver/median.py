@@ -1,0 +1,112 @@
+"""Bounds and proofs for the `median` objective: the Lagrangian bound, then a tree over what it leaves."""
+
+import numpy as np
+
+from comarca.model.arrays import Ints
+from comarca.solver.branch_and_cut.regions import RegionTree
+from comarca.solver.branch_and_price.tree import Tree
+from comarca.solver.crew import Crew
+from comarca.solver.frontier import Hooks
+from comarca.solver.lagrangian.fixing import Certificate
+from comarca.solver.lagrangian.root import Root
+from comarca.solver.listing import Listing
+from comarca.solver.problem import Problem, cost_matrix
+from comarca.solver.search import Search, Steps
+from comarca.solver.sites import DENSE_PAIRS, plan_of
+
+_SHARP, _SHARPEST = 0.05, 0.004
+_PRICED_UNITS, _PRICED_SIZE = 1200, 70
+"""`auto` prices columns on up to so many units, and so many a territory."""
+_CUT_TERRITORIES = 20
+_PATIENCE = 6.0
+"""Nominal seconds that the likelier tree has to itself."""
+_TRAILING_SHARE = 0.1
+
+
+def bound(search: Search, until: float = _SHARPEST) -> Steps:
+    """The Lagrangian bound alone."""
+    root = Root(search)
+    yield from root.sharpen(min(1.0, max(until, _SHARP)))
+    yield from root.sharpen(until, 200)
+
+
+def suits_pricing(problem: Problem) -> bool:
+    return problem.n <= _PRICED_UNITS and problem.n <= _PRICED_SIZE * problem.p
+
+
+def suits_cutting(problem: Problem) -> bool:
+    return problem.p <= _CUT_TERRITORIES
+
+
+def prove(search: Search, crew: Crew) -> Steps:
+    """Raise the bound, and put the trees that suit the instance in the crew's hands."""
+    problem, root = search.problem, Root(search)
+    auto = search.options.method == "auto"
+    pricing, cutting = not auto or suits_pricing(problem), auto and suits_cutting(problem)
+    yield from root.sharpen(_SHARP)
+    while True:
+        left = (
+            root.narrowed(search.cutoff, DENSE_PAIRS if auto else problem.n**2)
+            if pricing or cutting
+            else None
+        )
+        if left is not None:
+            _Race(search, *left, root).enter(crew, pricing=pricing, cutting=cutting)
+        if (left is not None and problem.n <= 400) or root.softness <= _SHARPEST:
+            return
+        pricing, cutting = pricing and left is None, cutting and left is None
+        yield from root.sharpen(root.softness / 2, 200)
+        if left is not None:
+            return
+
+
+class _Race:
+    """Trees that share the best plan. The one whose bound is ahead gets most of the time."""
+
+    def __init__(self, search: Search, listing: Listing, start: Certificate, root: Root) -> None:
+        self._search, self._listing, self._start, self._scale = search, listing, start, root.scale
+        self._hooks = Hooks(lambda: search.cutoff, self._offer, search.count)
+        self._trees: dict[str, Tree | RegionTree] = {}
+        self._bounds: dict[str, float] = {}
+
+    def enter(self, crew: Crew, *, pricing: bool, cutting: bool) -> None:
+        problem = self._search.problem
+        names = ["branch_and_price"] * pricing + ["branch_and_cut"] * cutting
+        for place, name in enumerate(names[:: 1 if problem.n <= 45 * problem.p else -1]):
+            self._bounds[name] = self._start.bound
+            if not place:
+                self._tree(name)
+            for _ in range(1 if place else self._search.options.threads):
+                crew.add(self._run(name), lambda name=name: self._share(name), delay=place * _PATIENCE)  # type: ignore[misc]
+
+    def _offer(self, site_of_unit: Ints) -> None:
+        plan = plan_of(self._listing.kinds, self._listing.sites, site_of_unit)
+        self._search.offer(plan.assignment, plan.centers)
+
+    def _tree(self, name: str) -> Tree | RegionTree:
+        if name not in self._trees:
+            arguments = self._listing, self._start, self._scale, self._hooks
+            if name == "branch_and_price":
+                self._trees[name] = Tree(*arguments)
+            else:
+                problem, centers = self._search.problem, self._listing.sites.center
+                squared = problem.metric._replace(weight=np.ones(problem.n), power=2)
+                self._trees[name] = RegionTree(*arguments, cost_matrix(squared, centers, centers))
+        return self._trees[name]
+
+    def _share(self, name: str) -> float:
+        return 1.0 if self._bounds[name] >= max(self._bounds.values()) else _TRAILING_SHARE
+
+    def _run(self, name: str) -> Steps:
+        tree = self._tree(name)
+        self._report(name)
+        for work in tree.steps():
+            self._report(name)
+            yield work
+        self._report(name)
+
+    def _report(self, name: str) -> None:
+        # The listing lacks plans at or above the cutoff of its day, which is no lower than today's.
+        self._bounds[name] = min(self._trees[name].bound, self._search.cutoff)
+        self._search.running(name, leading=self._share(name) == 1)
+        self._search.raise_bound(self._bounds[name])

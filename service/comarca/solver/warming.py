@@ -1,0 +1,49 @@
+"""Load the kernels before any clock starts."""
+
+from functools import cache
+from importlib import import_module
+from itertools import islice
+
+import numpy as np
+
+from comarca.model.instance import Instance, Territory
+from comarca.model.options import Options
+from comarca.solver import heuristic
+from comarca.solver.branch_and_cut.separation import separate
+from comarca.solver.branch_and_price.tree import Tree
+from comarca.solver.frontier import Hooks
+from comarca.solver.lagrangian.root import Root
+from comarca.solver.search import Search
+
+
+def warm_up(method: str | None = None) -> None:
+    """Load every kernel, compiling those not yet cached, and the libraries of the method, or of all."""
+    _load_kernels()
+    for name in ("cuts", "quadratic"):
+        if method in (name, None):
+            import_module(f"comarca.solver.{name}")
+    if method is None:
+        import_module("scipy.sparse.csgraph")
+
+
+@cache
+def _load_kernels() -> None:
+    heuristic.warm_up()
+    # An odd ring of pairs and triples: its relaxation is fractional, so the tree has to branch.
+    angles = np.arange(7) * 2 * np.pi / 7
+    ring = Instance(
+        unit_ids=tuple("abcdefg"),
+        activities={"units": np.ones(7)},
+        balance={"units": 0.3},
+        edges=np.column_stack([np.arange(7), (np.arange(7) + 1) % 7]),
+        territories=(Territory("1"), Territory("2"), Territory("3")),
+        positions=np.column_stack([np.cos(angles), np.sin(angles)]),
+    )
+    search = Search(ring, Options())
+    root = Root(search)
+    list(islice(root.sharpen(0.5), 3))
+    left = root.narrowed(np.inf)
+    assert left is not None
+    hooks = Hooks(lambda: np.inf, lambda _: None, search.count)
+    list(islice(Tree(*left, root.scale, hooks).steps(), 60))
+    separate(search.problem.graph, np.zeros(0, dtype=np.int64), np.zeros((2, 7), dtype=np.int64), np.zeros(1))

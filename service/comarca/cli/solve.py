@@ -41,7 +41,7 @@ def command(as_json: bool, output: tuple[Path, ...], map_file: Path | None, **fl
 
 
 def _warm_up() -> None:
-    message = "Preparing the solver. After an install this takes a few minutes, once."
+    message = "Loading the solver. The first time after an install, compiling it takes a few minutes."
     notice = threading.Timer(_PATIENCE_SECONDS, click.echo, [message], {"err": True})
     notice.start()
     try:

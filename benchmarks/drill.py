@@ -193,7 +193,7 @@ class Drill:
 
 
 def small_job(number):
-    options = {"time_limit": 10, "no_improvement_seconds": 0.2, "seed": number}
+    options = {"time_limit": 10, "no_improvement_seconds": 0.5, "seed": number}
     document = generate(16 + number % 10, 2 + number % 2, seed=number, family="paper", tolerance=0.3)
     return document | {"name": f"small-{number}", "options": options}
 

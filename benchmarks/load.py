@@ -115,7 +115,7 @@ def turnaround(url, folder):
         for _ in range(41):
             time.sleep(0.137)  # Out of step with the worker's polling.
             started = time.perf_counter()
-            location = call("POST", f"{address}/v1/jobs", tiny(options={}), key=KEY).headers["Location"]
+            location = call("POST", f"{address}/v1/jobs", tiny(), key=KEY).headers["Location"]
             job = call("GET", f"{address}{location}?wait=90", key=KEY).json
             times.append(1000 * (time.perf_counter() - started))
             assert job["result"]["status"] == "optimal", job

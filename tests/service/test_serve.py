@@ -129,6 +129,14 @@ def test_serve_needs_no_settings_and_leaves_nothing_behind_when_killed(tmp_path)
     assert (tmp_path / "comarca.db").exists()
 
 
+def test_a_killed_api_leaves_nothing_behind(tmp_path, sqlite_url):
+    with Server("api", tmp_path, database=sqlite_url) as api:
+        family = api.descendants()
+        api.process.kill()
+        eventually(lambda: not any(map(is_running, family)))
+    assert list(api.tmp.iterdir()) == []
+
+
 def test_waiting_callers_starve_no_probe_and_do_not_hold_up_a_stop(tmp_path, sqlite_url):
     with Server("api", tmp_path, database=sqlite_url, max_waiting=2, api_threads=1) as api:
         location = api.call("POST", "/v1/jobs", tiny()).headers["Location"]

@@ -39,6 +39,12 @@ def test_several_processes_may_migrate_at_once(empty_url):
         assert schema.is_current(connection)
 
 
+def test_a_database_created_without_an_encoding_works(postgres):
+    with closing(Database(postgres.create_database("template0", encoding="SQL_ASCII"))) as database:
+        schema.migrate(database)
+        assert stored(database, enqueue(database, region="Ñandú")).region == "Ñandú"
+
+
 def test_a_later_releases_schema_is_left_alone(empty_url):
     with closing(Database(empty_url)) as database:
         schema.migrate(database)

@@ -19,7 +19,7 @@ def tiny(**fields):
             for x, (unit, amount) in enumerate(amounts.items())
         ],
         "edges": [["a", "b"], ["b", "c"], ["c", "d"]],
-        "options": {"time_limit": 20, "no_improvement_seconds": 0.3},
+        "options": {"time_limit": 20},
     } | fields
 
 

@@ -8,7 +8,7 @@ import pytest
 from sqlalchemy import update
 
 from comarca.formats.generate import generate
-from comarca.store.tables import jobs
+from comarca.store.tables import job_instances, jobs
 from tests.support.jobs import endless, enqueue, solve, stored, tiny
 from tests.support.servers import eventually, is_running, metric, solver_processes
 
@@ -153,6 +153,15 @@ def test_a_stored_instance_that_the_worker_cannot_read_fails_by_field(database, 
     job = enqueue(database, tiny(rule_of_a_later_release=1))
     error = eventually(lambda: stored(database, job).error)
     assert (error["code"], "rule_of_a_later_release" in error["message"]) == ("invalid_instance", True)
+
+
+@on_postgres
+def test_an_error_in_the_worker_fails_the_job_without_waiting_for_its_lease(database, run_worker):
+    job = enqueue(database)
+    with database.write() as connection:
+        connection.execute(update(job_instances).values(document=b"damaged"))
+    with run_worker(lease_seconds=3600):
+        assert eventually(lambda: stored(database, job).error)["code"] == "worker_error"
 
 
 def test_a_worker_deletes_jobs_past_their_retention(database, run_worker):

@@ -10,6 +10,7 @@ from flask import Flask
 from gunicorn import util
 from gunicorn.app.base import BaseApplication
 from gunicorn.glogging import Logger
+from gunicorn.workers import gthread
 
 from comarca.api.app import create_app
 from comarca.api.keys import Keyring
@@ -74,6 +75,22 @@ def _write_problem(connection: socket.socket, status: int, reason: str, _quoting
     util.write_nonblock(connection, f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body)
 
 
+class _PromptWorker(gthread.ThreadWorker):  # type: ignore[misc]
+    """Stops without sitting out `?wait=`, or the spare connections that browsers open and never use."""
+
+    def run(self) -> None:
+        self.wsgi.extensions["comarca"].stopping = lambda: not self.alive
+        # How long a new connection that says nothing holds a thread, before it goes back to the poller.
+        gthread.DEFAULT_WORKER_DATA_TIMEOUT = 0.25
+        super().run()
+
+    def murder_pending(self) -> None:
+        if not self.alive:
+            for connection in self.pending_conns:
+                connection.timeout = 0
+        super().murder_pending()
+
+
 class _Server(BaseApplication):  # type: ignore[misc]
     def __init__(self, settings: Settings, descriptor: int) -> None:
         self._settings, self._descriptor = settings, descriptor
@@ -84,7 +101,7 @@ class _Server(BaseApplication):  # type: ignore[misc]
         options = {
             "bind": f"fd://{self._descriptor}",
             "workers": self._settings.api_processes,
-            "worker_class": "gthread",
+            "worker_class": _PromptWorker,
             "threads": threads,
             "worker_connections": threads + 1000,
             "keepalive": 75,  # Longer than proxies keep an idle connection, so they are the ones to close it.
@@ -92,7 +109,6 @@ class _Server(BaseApplication):  # type: ignore[misc]
             "graceful_timeout": _GRACE_SECONDS,
             "control_socket_disable": True,
             "logger_class": _PlainLogger,
-            "post_worker_init": _end_waits_on_stop,
             "child_exit": lambda _arbiter, worker: forget_process(worker.pid),
         }
         for name, value in options.items():
@@ -100,7 +116,3 @@ class _Server(BaseApplication):  # type: ignore[misc]
 
     def load(self) -> Flask:
         return create_app(self._settings)
-
-
-def _end_waits_on_stop(worker: Any) -> None:
-    worker.wsgi.extensions["comarca"].stopping = lambda: not worker.alive

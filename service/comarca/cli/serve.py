@@ -20,7 +20,7 @@ from comarca.settings import Settings
 
 log = logging.getLogger("comarca.serve")
 
-_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 _RESTART_SECONDS = 1.0
 
 

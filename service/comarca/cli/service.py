@@ -79,6 +79,6 @@ def shared_metrics() -> Iterator[str]:
     try:
         yield folder
     finally:
-        # gunicorn's forked processes unwind through here as well.
-        if os.getpid() == creator:
+        # gunicorn's forked processes unwind through here too, and clean up only after a killed parent.
+        if os.getppid() != creator:
             shutil.rmtree(folder, ignore_errors=True)

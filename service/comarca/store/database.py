@@ -1,6 +1,7 @@
 """Connections to Postgres or SQLite, and the few things that differ between them."""
 
 import sqlite3
+import time
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,12 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func,
 
 from comarca.settings import SettingsError
 
-_POSTGRES_ARGUMENTS = {"connect_timeout": "3", "keepalives_idle": "10", "tcp_user_timeout": "15000"}
+_POSTGRES_ARGUMENTS = {
+    "client_encoding": "utf8",
+    "connect_timeout": "3",
+    "keepalives_idle": "10",
+    "tcp_user_timeout": "15000",
+}
 _NOT_MIGRATED = ("42P01", "42703")
 _READ_ONLY = "25006"
 
@@ -102,8 +108,16 @@ def _engine(url: URL) -> Engine:
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
-    connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("PRAGMA foreign_keys = ON")
+    # Where two connections switch a new file at once, one fails without waiting for the lock.
+    for _ in range(20):
+        try:
+            connection.execute("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            time.sleep(0.05)
 
 
 @contextmanager

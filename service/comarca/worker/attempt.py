@@ -58,16 +58,27 @@ class Attempt:
         with logs.bound(job_id=self.job.id, attempt=self.job.attempts):
             log.info("job started", extra={"owner": self.job.owner, "slot": self.slot})
             try:
-                self._run()
+                self._run_or_retry()
             except leases.LeaseLost:
                 log.warning("lease lost; the attempt is dropped")
             except Unavailable:
                 log.warning("database unavailable; the job is left to its lease")
             except Exception:
-                log.exception("attempt failed; the job is left to its lease")
+                log.exception("the job is left to its lease")
             finally:
                 self._context.metrics.show_gap(self.slot, None)
                 self.done.set()
+
+    def _run_or_retry(self) -> None:
+        try:
+            self._run()
+        except (leases.LeaseLost, Unavailable):
+            raise
+        except Exception as error:
+            log.exception("attempt failed")
+            self._retry(
+                None, "worker_error", f"The worker raised {type(error).__name__}; its log has the cause."
+            )
 
     def _run(self) -> None:
         job, document = self._insist(self._load)
@@ -168,7 +179,8 @@ class Attempt:
             self._finish(standing, "succeeded", standing.result("time_limit"))
         else:
             assert isinstance(ending, Death)
-            self._retry(standing, ending)
+            log.error("solver crashed", extra={"cause": ending.message, "traceback": ending.traceback})
+            self._retry(standing, "solver_crashed", ending.message)
 
     def _finish(
         self,
@@ -182,17 +194,12 @@ class Attempt:
 
         self._end(standing, finish)
 
-    def _retry(self, standing: Standing, death: Death) -> None:
-        log.error("solver crashed", extra={"cause": death.message, "traceback": death.traceback})
-        error, most = (
-            {"code": "solver_crashed", "message": death.message},
-            self._context.settings.max_attempts,
-        )
-        self._end(
-            standing,
-            lambda connection, now: leases.retry(connection, self.job, error, now, most),
-            after_fault=True,
-        )
+    def _retry(self, standing: Standing | None, code: str, message: str) -> None:
+        def retry(connection: Connection, now: datetime) -> Job:
+            error = {"code": code, "message": message}
+            return leases.retry(connection, self.job, error, now, self._context.settings.max_attempts)
+
+        self._end(standing, retry, after_fault=True)
 
     def _end(
         self,

@@ -36,9 +36,10 @@ def run(*arguments, **options):
 
 
 def test_solve_with_json_prints_only_the_result():
-    outcome = run("solve", saved(tiny()), "--json", "--objective", "center", "--method", "heuristic")
+    outcome = run("solve", saved(tiny()), "--json", "--objective", "center", "--method", "cuts")
     result = json.loads(outcome.stdout)
-    assert (outcome.exit_code, result["objective"], result["method"]) == (0, 1, "heuristic")
+    assert (outcome.exit_code, result["objective"]) == (0, 1)
+    assert "cuts" in result["methods"]
 
 
 def test_one_command_goes_from_shapes_to_a_table_a_map_and_a_plan():
@@ -135,8 +136,9 @@ def test_a_terminal_shows_live_progress_and_ctrl_c_keeps_the_best_plan(command, 
 
 
 def test_the_library_solves_a_document_and_keywords_override_its_options():
-    result = comarca.solve(tiny(), method="heuristic")
-    assert (result.objective, result.methods) == (2, ["heuristic"])
+    result = comarca.solve(tiny(options={"method": "heuristic", "time_limit": 20}), method="cuts")
+    assert result.objective == 2
+    assert "cuts" in result.methods
     with pytest.raises(comarca.InputError, match="time_limit"):
         comarca.solve(tiny(), timelimit=1)
 

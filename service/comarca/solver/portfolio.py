@@ -78,7 +78,8 @@ def _paper_method(search: Search) -> Steps:
 
 
 def _cuts(search: Search, crew: Crew) -> Steps:
-    limit = search.options.time_limit
+    # A small instance with no plan yet is likely infeasible, which the loop proves quickly.
+    limit = min(search.options.time_limit, 1e-3 * search.problem.n**2)
     if search.options.literal:
         # The printed loop never sees this plan. It is there for a job that runs out of time.
         yield from _construct(search, 0.0, 0.05 * limit)

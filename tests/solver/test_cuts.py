@@ -112,7 +112,7 @@ def test_another_back_end_runs_through_pulps_common_interface(kind):
 
 
 def test_a_missing_back_end_is_a_warning_and_no_claim():
-    result = alone(cuts.steps, horseshoe(), solver="absent")
+    result = alone(cuts.steps, horseshoe(), solver="absent", literal=True)
     assert (result.status, result.bound) == ("unknown", 0)
     assert "not installed" in result.warnings[0]
 

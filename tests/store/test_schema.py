@@ -1,3 +1,4 @@
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import timedelta
@@ -43,6 +44,16 @@ def test_a_database_created_without_an_encoding_works(postgres):
     with closing(Database(postgres.create_database("template0", encoding="SQL_ASCII"))) as database:
         schema.migrate(database)
         assert stored(database, enqueue(database, region="Ñandú")).region == "Ñandú"
+
+
+def test_a_connection_that_the_server_dropped_is_replaced_unseen(postgres_url):
+    with closing(Database(postgres_url)) as database, closing(Database(postgres_url)) as operator:
+        with database.read() as connection:
+            dropped = connection.scalar(select(func.pg_backend_pid()))
+        time.sleep(0.05)  # Only a connection that has lain idle is tested.
+        with operator.read() as connection:
+            assert connection.scalar(select(func.pg_terminate_backend(dropped, 10_000)))
+        assert enqueue(database).state == "queued"
 
 
 def test_a_later_releases_schema_is_left_alone(empty_url):

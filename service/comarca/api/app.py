@@ -83,8 +83,8 @@ def _refuse_nul() -> None:
 
 
 def _record(response: Response) -> Response:
-    seconds = time.perf_counter() - g.started
-    route = request.url_rule.rule.replace("<", "{").replace(">", "}") if request.url_rule else "unmatched"
+    seconds, rule = time.perf_counter() - g.started, request.url_rule
+    route = rule.rule.replace("<", "{").replace(">", "}") if rule else "unmatched"
     method = request.method if request.method in _METHODS else "other"
     context().metrics.requests.labels(route, method, response.status_code).observe(seconds)
     response.headers["X-Content-Type-Options"] = "nosniff"

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import Any
 
-from flask import Response, jsonify
+from flask import Response, jsonify, request
 from flask_smorest import Blueprint
 from marshmallow import EXCLUDE
 from sqlalchemy import Connection
@@ -27,6 +27,7 @@ from comarca.api.schemas import (
 from comarca.api.submissions import IDEMPOTENCY_KEY, accept, idempotency, job_response, read_submission
 from comarca.api.waiting import begin_heavy_work, wait_until
 from comarca.formats.errors import quoted
+from comarca.formats.fields import load
 from comarca.formats.instance import read_instance
 from comarca.store import jobs
 from comarca.store.columns import pack
@@ -84,7 +85,7 @@ def submit() -> Response:
 
 
 @blueprint.get("")
-@blueprint.arguments(JobsQuery, location="query", unknown=EXCLUDE)
+@blueprint.arguments(JobsQuery(), location="query", unknown=EXCLUDE)
 @blueprint.response(200, JobPageSchema)
 def index(query: dict[str, Any]) -> Response:
     """List jobs, newest first"""
@@ -95,13 +96,15 @@ def index(query: dict[str, Any]) -> Response:
 
 
 @blueprint.get("/<job_id>")
-@blueprint.arguments(WaitQuery, location="query", unknown=EXCLUDE)
+@blueprint.doc(parameters=[{"in": "query", "schema": WaitQuery}])
 @blueprint.response(200, JobSchema)
-def read(query: dict[str, Any], job_id: str) -> Response:
+def read(job_id: str) -> Response:
     """Read a job, or wait for its end"""
+    # The busiest route: a schema costs it a quarter of its time, so it meets one only when there is a query.
+    wait = load(WaitQuery(), request.args.to_dict())["wait"] if request.query_string else 0
     job = _read(job_id)
-    if query["wait"] and not job.finished:
-        wait_until(lambda: _read(job_id, with_result=False).finished, query["wait"])
+    if wait and not job.finished:
+        wait_until(lambda: _read(job_id, with_result=False).finished, wait)
         job = _read(job_id)
     return job_response(job)
 

@@ -1,5 +1,6 @@
 """Connections to Postgres or SQLite, and the few things that differ between them."""
 
+import math
 import sqlite3
 import time
 import zlib
@@ -8,7 +9,9 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
+import psycopg
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select
+from sqlalchemy.pool import ConnectionPoolEntry
 
 from comarca.settings import SettingsError
 
@@ -20,6 +23,7 @@ _POSTGRES_ARGUMENTS = {
 }
 _NOT_MIGRATED = ("42P01", "42703")
 _READ_ONLY = "25006"
+_TRUSTED_SECONDS = 0.02
 
 
 class Unavailable(Exception):
@@ -102,9 +106,24 @@ def _engine(url: URL) -> Engine:
         return engine
     # Prepared statements outlive a transaction, which PgBouncer's transaction pooling does not allow for.
     arguments = {"prepare_threshold": None}
-    return create_engine(
-        url, isolation_level="AUTOCOMMIT", pool_pre_ping=True, connect_args=arguments, **pool
-    )
+    engine = create_engine(url, isolation_level="AUTOCOMMIT", connect_args=arguments, **pool)
+    event.listen(engine, "checkin", _note_last_use)
+    event.listen(engine, "checkout", _ping_if_idle)
+    return engine
+
+
+def _note_last_use(connection: Any, entry: ConnectionPoolEntry) -> None:
+    if connection is not None:
+        entry.info["used_at"] = time.monotonic()
+
+
+def _ping_if_idle(connection: Any, entry: ConnectionPoolEntry, _proxy: object) -> None:
+    """Replace a connection that the server has dropped. One that was just used is spared the round trip."""
+    if time.monotonic() - entry.info.get("used_at", math.inf) > _TRUSTED_SECONDS:
+        try:
+            connection.execute("")
+        except psycopg.Error as error:
+            raise exc.InvalidatePoolError from error
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:

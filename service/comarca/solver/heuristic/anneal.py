@@ -1,10 +1,8 @@
 """Annealing of the borders: single moves, moves that carry a branch or a block, swaps, and new centers.
 
-Balance is a penalty whose weight adapts for each territory and activity, so that a set share of the limits is
-broken at any time. The best plan passed on the way is kept.
+Balance is a penalty whose weight adapts for each territory and activity.
+The best plan passed on the way is kept.
 """
-
-import math
 
 from comarca.model.instance import NOWHERE
 from comarca.solver.heuristic.energy import (
@@ -23,6 +21,16 @@ from comarca.solver.heuristic.moves import load_cargo, nearby_member, set_center
 from comarca.solver.heuristic.region import aim, excess, keep, value
 from comarca.solver.heuristic.state import State
 from comarca.solver.kernel import borrowing, kernel
+
+_SWAP_STRAIN = 3.0
+"""A unit whose move adds more strain than this many scales looks for no partner."""
+_CENTER_UNITS = 15
+"""A territory of more units than this tries a new center less often than once a sweep."""
+_MOVE_HEAT = 0.3
+"""The share of a move's price that joins the scale; without it, dear moves would freeze the border."""
+_REPRICING = 0.02
+_LIGHTEST, _HEAVIEST = 0.05, 1e4
+_STRESS_RISE, _STRESS_FADE = 0.7, 0.99
 
 
 @borrowing
@@ -43,6 +51,14 @@ def _consider(state: State, thorough: bool) -> None:
         tally.kept_excess, tally.kept_value = distance, reached
     if tally.minimax and distance == 0 and tally.beyond == 0:
         aim(state, aim(state, tally.radius) * (1 - 1e-11))
+
+
+@borrowing
+def _move_scale(state: State) -> float:
+    """What moving a typical unit adds to the energy."""
+    tally = state.tally[0]
+    scale: float = (tally.move_cost + tally.move_price) * tally.move_grain
+    return scale
 
 
 @borrowing
@@ -106,7 +122,7 @@ def _try_unit(state: State, unit: int, target: int, heat: float) -> bool:
     """Move the unit to the target or, failing that, swap it with one that failed to go the other way."""
     tally, source = state.tally[0], state.units[unit].territory
     scale = min(state.territories[source].scale, state.territories[target].scale)
-    scale += state.knobs[5] * (tally.move_cost + tally.move_price) * tally.move_grain
+    scale += _MOVE_HEAT * _move_scale(state)
     allowed = allowance(tally, heat * scale)
     strained = _strain_change(state, unit, target)
     if strained + _exchange_change(state, unit, NOWHERE, source, target) < allowed:
@@ -115,7 +131,7 @@ def _try_unit(state: State, unit: int, target: int, heat: float) -> bool:
             ship(state, count, target)
             return True
         return False
-    if strained > state.knobs[1] * scale + allowed:
+    if strained > _SWAP_STRAIN * scale + allowed:
         return False
     if below(tally, 3) == 0:
         state.partners[_slot(state, source, target)] = unit
@@ -161,27 +177,26 @@ def _sweep_border(state: State, heat: float) -> None:
 @borrowing
 def _try_center(state: State, index: int, heat: float) -> None:
     tally, territory = state.tally[0], state.territories[index]
-    if territory.fixed or territory.size == 1 or below(tally, territory.size) > state.knobs[2]:
+    if territory.fixed or territory.size == 1 or below(tally, territory.size) >= _CENTER_UNITS:
         return
     center = nearby_member(state, territory.center)
     if center == territory.center:
         return
     tally.work += territory.size
     change = total_strain(state, index, center) - total_strain(state, index, territory.center)
-    if change < allowance(tally, heat * territory.scale * state.knobs[3]):
+    if change < allowance(tally, heat * territory.scale):
         set_center(state, index, center)
         _consider(state, False)
 
 
 @borrowing
 def _adapt_loads(state: State, index: int, rise: float, fall: float) -> None:
-    scale = state.territories[index].scale
-    scale += (state.tally[0].move_cost + state.tally[0].move_price) * state.tally[0].move_grain
+    scale = state.territories[index].scale + _move_scale(state)
     for activity in range(state.loads.shape[1]):
         load = state.loads[index, activity]
         weight = load.weight * (rise if outside(load, load.total) else fall)
-        load.weight = min(max(weight, state.knobs[4] * scale / load.grain), 1e4 * scale / load.grain)
-        reprice(load, state.knobs[0])
+        load.weight = min(max(weight, _LIGHTEST * scale / load.grain), _HEAVIEST * scale / load.grain)
+        reprice(load, _REPRICING)
 
 
 @borrowing
@@ -190,9 +205,9 @@ def _adapt_stress(state: State, index: int) -> None:
     unit = territory.first
     while unit != NOWHERE:
         record = state.units[unit]
-        record.stress *= 1 - state.knobs[7]
+        record.stress *= _STRESS_FADE
         if record.cost >= tally.radius:
-            record.stress += state.knobs[6] * territory.scale
+            record.stress += _STRESS_RISE * territory.scale
         unit = record.next
     tally.work += territory.size // 2
 
@@ -200,20 +215,19 @@ def _adapt_stress(state: State, index: int) -> None:
 @borrowing
 def _adapt_moves(state: State, rise: float, fall: float) -> None:
     tally = state.tally[0]
-    scale = state.territories[state.active[0]].scale / tally.move_grain
-    over = tally.moved > tally.move_budget
+    scale = (state.territories[state.active[0]].scale + _move_scale(state)) / tally.move_grain
+    over = tally.moved > tally.move_aim
     penalty = tally.move_penalty * (rise if over else fall)
-    tally.move_penalty = min(max(penalty, 0.05 * scale), 1e5 * scale)
+    tally.move_penalty = min(max(penalty, _LIGHTEST * scale), _HEAVIEST * scale)
 
 
 @kernel
-def anneal(state: State, sweeps: int, heat: float, cooling: float, rate: float, tolerated: float) -> None:
+def anneal(state: State, sweeps: int, heat: float, cooling: float, rise: float, fall: float) -> None:
     """Sweep the border, with the heat multiplied by `cooling` each time.
 
-    Weights change by about `rate` a sweep, so as to leave each limit broken for the `tolerated` share of time.
+    After each sweep a weight is multiplied by `rise` if its limit is broken, and by `fall` if not.
     """
     tally = state.tally[0]
-    rise, fall = math.exp(rate * (1 - tolerated)), math.exp(-rate * tolerated)
     if tally.minimax:
         aim(state, tally.radius)
     for _ in range(sweeps):
@@ -233,9 +247,8 @@ def anneal(state: State, sweeps: int, heat: float, cooling: float, rate: float, 
 def reset_weights(state: State, weight: float) -> None:
     """Make a typical unit outside a limit cost `weight` times the scale."""
     tally = state.tally[0]
-    moving = (tally.move_cost + tally.move_price) * tally.move_grain
     for index in range(tally.active):
-        scale = state.territories[state.active[index]].scale + moving
+        scale = state.territories[state.active[index]].scale + _move_scale(state)
         tally.move_penalty = weight * scale / tally.move_grain
         for activity in range(state.loads.shape[1]):
             load = state.loads[state.active[index], activity]

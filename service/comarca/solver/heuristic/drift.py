@@ -21,6 +21,12 @@ from comarca.solver.heuristic.moves import load_cargo, nearby_member, set_center
 from comarca.solver.heuristic.state import State
 from comarca.solver.kernel import borrowing, kernel
 
+_TRIES = 4
+"""The centers tried each time that a territory's border is listed."""
+_CAUTION = 0.6
+"""The share of the estimated cost of rebalancing that a step pays. All of it would stiffen the layout."""
+_REPRICING = 0.25
+
 
 @borrowing
 def _toll(state: State, unit: int, territory: int) -> float:
@@ -94,7 +100,7 @@ def _energy(state: State, own: int, center: int, count: int, concerned: int) -> 
             load = state.loads[state.queue[index], activity]
             total, load.pending = load.total + load.pending, 0.0
             settled = settling_total(load, total)
-            energy += state.knobs[10] * 0.5 * load.stiffness * (total - settled) ** 2 - load.price * settled
+            energy += _CAUTION / 2 * load.stiffness * (total - settled) ** 2 - load.price * settled
     return energy
 
 
@@ -123,7 +129,7 @@ def _follow(state: State, own: int, count: int) -> None:
 def _step(state: State, own: int, heat: float) -> None:
     tally, territory = state.tally[0], state.territories[own]
     count, concerned = _list_options(state, own)
-    tries = 0 if territory.fixed or territory.size == 1 else int(state.knobs[11])
+    tries = 0 if territory.fixed or territory.size == 1 else _TRIES
     temperature = heat * territory.scale * territory.size * math.sqrt(territory.size)
     center, energy = territory.center, math.inf
     for attempt in range(tries + 1 if tries else 0):
@@ -142,22 +148,22 @@ def _step(state: State, own: int, heat: float) -> None:
 @borrowing
 def _reprice_moves(state: State) -> None:
     tally = state.tally[0]
-    if tally.move_budget < math.inf:
+    if tally.move_aim < math.inf:
         scale = state.territories[state.active[0]].scale / tally.move_grain
-        over = (tally.moved - tally.move_budget) / max(tally.move_budget, tally.move_grain)
-        price = tally.move_price * (1 + state.knobs[12] * min(over, 1.0))
+        over = (tally.moved - tally.move_aim) / max(tally.move_aim, tally.move_grain)
+        price = tally.move_price * (1 + _REPRICING * min(over, 1.0))
         tally.move_price = min(max(price, 0.01 * scale), 30 * scale)
 
 
 @kernel
-def drift(state: State, sweeps: int, heat: float, cooling: float, rate: float) -> None:
-    """Let each active center step in turn. Prices go the share `rate` of the way to balance each sweep."""
+def drift(state: State, sweeps: int, heat: float, cooling: float) -> None:
+    """Let each active center step in turn, with the heat multiplied by `cooling` after each sweep."""
     tally = state.tally[0]
     for _ in range(sweeps):
         for index in range(tally.active):
             own = state.active[index]
             for activity in range(state.loads.shape[1]):
-                reprice(state.loads[own, activity], rate)
+                reprice(state.loads[own, activity], _REPRICING)
             _step(state, own, heat)
         _reprice_moves(state)
         heat *= cooling
@@ -177,26 +183,25 @@ def _dissolve(state: State, own: int) -> None:
 
 
 @kernel
-def relocate(state: State, own: int, host: int) -> bool:
-    """Dissolve a territory and start it again from one unit of the host. Return whether the rules let it."""
+def relocate(state: State, own: int, host: int) -> None:
+    """Dissolve a territory and start it again from one unit of the host, as far as the rules allow."""
     tally, territory = state.tally[0], state.territories[own]
     center = state.units[territory.center]
     if center.locked or center.first_foe < center.end_foe or center.first_arc == center.end_arc:
-        return False
+        return
     _dissolve(state, own)
     heir = state.units[state.neighbours[center.first_arc]].territory
     if territory.size > 1 or not state.territories[heir].active:
-        return False
+        return
     unit = state.territories[host].first
     for _ in range(below(tally, state.territories[host].size)):
         unit = state.units[unit].next
     while unit != NOWHERE and not (state.units[unit].mate == unit and load_cargo(state, unit, own) == 1):
         unit = state.units[unit].next
     if unit == NOWHERE or unit == state.neighbours[center.first_arc]:
-        return False
+        return
     transfer(state, territory.center, heir)
     transfer(state, unit, own)
     set_center(state, own, unit)
     for activity in range(state.loads.shape[1]):
         state.loads[own, activity].price = state.loads[host, activity].price
-    return True

@@ -9,6 +9,8 @@ from comarca.solver.heuristic.state import State
 from comarca.solver.kernel import borrowing
 from comarca.solver.problem import Metric, cost
 
+_STEP = 0.15
+"""Breaking a limit at all counts as this share of a typical unit, so that near misses get mended."""
 _EXPONENTIAL = -np.log((np.arange(2048) + 0.5) / 2048)
 
 
@@ -29,6 +31,7 @@ def allowance(tally: Any, temperature: float) -> float:
 
 @borrowing
 def cost_under(metric: Metric, center: int, unit: int) -> float:
+    """`cost`, compiled once and not again at every call."""
     return cost(metric, center, unit)
 
 
@@ -47,7 +50,8 @@ def strain(tally: Any, unit: Any, value: float) -> float:
 @borrowing
 def moved_in(unit: Any, territory: int) -> float:
     """What the unit counts for among the moves while it is in the territory."""
-    return 0.0 if unit.current == territory else unit.move_weight  # type: ignore[no-any-return]
+    weight: float = unit.move_weight
+    return 0.0 if unit.current == territory else weight
 
 
 @borrowing
@@ -60,17 +64,18 @@ def outside(load: Any, total: float) -> float:
 @borrowing
 def penalty_change(load: Any, amount: float) -> float:
     """The change in energy when the amount is added to the load."""
-    change: float = load.price * amount
-    change += load.weight * (outside(load, load.total + amount) - outside(load, load.total))
+    after, before = outside(load, load.total + amount), outside(load, load.total)
+    breach = after - before + _STEP * load.grain * (int(after > 0) - int(before > 0))
+    change: float = load.price * amount + load.weight * breach
     return change
 
 
 @borrowing
 def move_change(tally: Any, amount: float) -> float:
     """The change in energy when the amount is added to the moves."""
-    over = tally.moved - tally.move_budget
-    change: float = (tally.move_cost + tally.move_price) * amount
-    change += tally.move_penalty * (max(over + amount, 0.0) - max(over, 0.0))
+    over = tally.moved - tally.move_aim
+    breach = max(over + amount, 0.0) - max(over, 0.0)
+    change: float = (tally.move_cost + tally.move_price) * amount + tally.move_penalty * breach
     return change
 
 
@@ -83,8 +88,12 @@ def settling_total(load: Any, total: float) -> float:
 
 @borrowing
 def reprice(load: Any, rate: float) -> None:
-    """A step of the method of multipliers: a price rises above the limits, and fades within them."""
-    load.price += rate * load.stiffness * (load.total - settling_total(load, load.total))
+    """A step of the method of multipliers: a price rises above the limits, and fades within them.
+
+    A border moves one layer a sweep, and a price that ran ahead of it would swing.
+    """
+    surplus = load.total - settling_total(load, load.total)
+    load.price += rate * load.stiffness * min(max(surplus, -load.rim), load.rim)
 
 
 @borrowing

@@ -103,8 +103,8 @@ def excess(state: State) -> float:
     """How far the active territories are from balance and the moves from their limit; exactly 0 within."""
     tally = state.tally[0]
     unbalanced: float = max(tally.excess, 1e-12) if tally.broken else 0.0
-    over: float = max(tally.moved - tally.move_budget, 0.0) / tally.move_grain
-    return unbalanced + over * len(state.territories) / len(state.units)
+    over: float = max(tally.moved - tally.move_budget, 0.0) * tally.overrun
+    return unbalanced + over
 
 
 @borrowing
@@ -126,7 +126,7 @@ def value(state: State) -> float:
     """The part of the objective that the active territories can change."""
     tally = state.tally[0]
     dispersion = max(aim(state, tally.radius), tally.floor) if tally.minimax else tally.dispersion
-    total: float = dispersion + tally.move_cost * tally.moved
+    total: float = dispersion + tally.move_worth * tally.moved
     return total
 
 
@@ -147,7 +147,7 @@ def focus(state: State, first: int, size: int) -> None:
     tally.radius, tally.floor = math.inf, 0.0
     if tally.minimax:
         tally.reach = max(aim(state, math.inf), 1e-100)
-        for index in range(len(state.territories) if tally.move_cost else 0):
+        for index in range(len(state.territories) if tally.move_worth else 0):
             if not state.territories[index].active:
                 tally.floor = max(tally.floor, state.territories[index].dispersion)
     tally.kept_excess, tally.kept_value = excess(state), value(state)
@@ -184,7 +184,7 @@ def restore(state: State) -> None:
 
 @borrowing
 def _own_scale(state: State, index: int) -> float:
-    """In a round territory of evenly spread units, the rise in strain from one unit at its rim to the next."""
+    """The rise in strain from one unit to the next at the rim, were the territory round and even."""
     tally, territory, total = state.tally[0], state.territories[index], 0.0
     unit = territory.first
     while unit != NOWHERE:
@@ -211,6 +211,6 @@ def calibrate(state: State) -> float:
         for activity in range(len(loads)):
             load = loads[activity]
             load.grain = max(load.total, load.lower, 1e-3) / territory.size
-            rim = 3.8 * math.sqrt(territory.size) * load.grain
-            load.stiffness = 2 * territory.scale / (load.grain * rim * len(loads))
+            load.rim = 3.8 * math.sqrt(territory.size) * load.grain
+            load.stiffness = 2 * territory.scale / (load.grain * load.rim * len(loads))
     return mean

@@ -14,8 +14,6 @@ from comarca.solver.problem import Graph, Groups, Problem
 class Ties(NamedTuple):
     """A *block* is a largest set of units that must share a territory; most hold one unit."""
 
-    block: Ints
-    """By unit: the lowest unit of its block."""
     mate: Ints
     """By unit: the next in a ring through its block."""
     lock: Ints
@@ -24,6 +22,16 @@ class Ties(NamedTuple):
     """Joins the units that must be apart."""
     tied: Flags
     """By unit: whether any of these rules names it."""
+
+    def block_of(self, unit: int) -> list[int]:
+        block = [unit]
+        while self.mate[block[-1]] != unit:
+            block.append(int(self.mate[block[-1]]))
+        return block
+
+    def foes_of(self, units: list[int]) -> Ints:
+        start, neighbours = self.foes
+        return np.concatenate([neighbours[start[unit] : start[unit + 1]] for unit in units])
 
 
 def build_ties(problem: Problem) -> Ties:
@@ -38,7 +46,7 @@ def build_ties(problem: Problem) -> Ties:
     apart = _pairs([pair for group in _listed(problem.apart) for pair in combinations(group, 2)])
     foes = Graph(*neighbour_lists(n, apart))
     tied = (lock[block] != NOWHERE) | (mate != np.arange(n)) | (np.diff(foes.start) > 0)
-    return Ties(block, mate, lock[block], foes, tied)
+    return Ties(mate, lock[block], foes, tied)
 
 
 def _listed(groups: Groups) -> list[list[int]]:

@@ -1,16 +1,34 @@
-"""What to try next."""
+"""What to try next: rounds of growing length, each designing plans afresh and then reworking the best.
+
+Lengths are in nominal seconds, as `Steps` counts them.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from comarca.model.instance import NOWHERE
+from comarca.model.arrays import Floats
 from comarca.model.plan import Plan
+from comarca.solver.heuristic.rework import BORDER_HEAT, HARDENING, rework_region
 from comarca.solver.heuristic.rules import build_ties
 from comarca.solver.heuristic.starts import Starts
-from comarca.solver.heuristic.walk import K, Standing, Walk
-from comarca.solver.problem import moves_matter
+from comarca.solver.heuristic.walk import Standing, Walk
 from comarca.solver.search import Search, Steps
+
+_CLOCKED_UNITS = 1500
+"""Above this, rounds are fitted to the time left. Up to it they depend on the seed alone."""
+_DESIGNING = 0.5
+"""The share of a round that goes to new designs."""
+_LAYOUT_HEAT = 0.007
+_REWORK_HEAT = 0.8
+_TINY_UNITS = 50
+
+
+class Found(NamedTuple):
+    standing: Standing
+    plan: Plan
+    prices: Floats | None
 
 
 class Schedule:
@@ -19,48 +37,125 @@ class Schedule:
         self._random = np.random.default_rng([search.options.seed % (1 << 64), stream])
         ties = build_ties(self._problem)
         self._starts = Starts(self._problem, search.instance.edges, ties, self._random)
-        self._walk = Walk(self._problem, ties, self._random)
-        self._best: Plan | None = None
-        self._standing = Standing(math.inf, math.inf)
+        self._walk = Walk(self._problem, ties, search.instance.fractions, self._random)
+        self._best: Found | None = None
+        self._leader: Found | None = None
+        """The best of this round."""
+        self._unoffered: Plan | None = None
+        self._designs = 0
+        self._work = 0.0
+        self._seconds = search.seconds_left()
 
     def run(self) -> Steps:
-        effort, attempt = 1.0, 0
-        while True:
-            boldness = self._random.random() ** 2 if attempt > 2 else 0.0
-            today = (self._problem.current != NOWHERE).any() and (attempt == 0 or moves_matter(self._problem))
-            plan = self._starts.from_current(boldness) if today else self._starts.afresh(boldness)
-            attempt += 1
-            yield 5e-4 + 2e-6 * self._problem.n
-            if plan is not None:
-                yield from self._design(plan, effort)
-                yield from self._improve(int(effort * self._problem.p / 4))
-                effort *= 1.5
-            if self._search.plan or self._best:
-                self._walk.begin(self._search.plan or self._best)
-                yield from self._improve(int(effort * self._problem.p / 8))
+        """Offers wait their turn, but for the first valid plan, so that checking takes little of the time."""
+        offer_seconds, due = 5e-4 + 6e-7 * self._problem.n, 0.0
+        for work in self._rounds():
+            urgent = self._search.plan is None and self._best is not None and not self._best.standing.excess
+            if self._unoffered is not None and (self._work >= due or urgent):
+                self._offer(self._unoffered)
+                self._unoffered, due = None, self._work + 8 * offer_seconds
+                work += offer_seconds
+            self._work += work
+            yield work
 
-    def _design(self, plan: Plan, effort: float) -> Steps:
-        walk = self._walk
+    def _offer(self, plan: Plan) -> None:
+        """Where it is cheap, leave it to the search to find the very best centers."""
+        n, p = self._problem.n, self._problem.p
+        self._search.offer(plan.assignment, None if p <= 60 and n * n / p < 1e5 else plan.centers)
+
+    def _rounds(self) -> Steps:
+        length = 80 * self._walk.drift_seconds()
+        while True:
+            left = self._work_left()
+            if left > 1.2 * length or self._best is None:
+                yield from self._round(length)
+            else:
+                yield from self._rework_best(max(0.9 * left, 0.05))
+            length *= 1.6 if self._problem.n <= _CLOCKED_UNITS else 2.5
+            # With no room for two more rounds, one takes most of what is left.
+            left = self._work_left()
+            if length / 2 < left < 3.5 * length:
+                length = 0.8 * left
+
+    def _work_left(self) -> float:
+        """The nominal seconds still to come, at the rate so far."""
+        if self._problem.n <= _CLOCKED_UNITS or not self._work:
+            return math.inf
+        left = self._search.seconds_left()
+        return left * self._work / max(self._seconds - left, 1e-9)
+
+    def _round(self, length: float) -> Steps:
+        """Past some length, which grows with the territories, several designs do better than a longer one."""
+        self._leader = None
+        designing, reworking = _DESIGNING * length, (1 - _DESIGNING) * length
+        longest = min(8000, 200 * self._problem.p) * self._walk.drift_seconds()
+        each, end = designing / math.ceil(designing / longest), self._work + designing
+        while self._work + 0.5 * each < end:
+            yield from self._design(each)
+        if self._leader is not None:
+            yield from self._rework(self._leader, reworking / 2)
+        yield from self._rework_best(reworking / 2)
+
+    def _design(self, length: float) -> Steps:
+        problem, walk = self._problem, self._walk
+        self._designs += 1
+        varied = self._designs > 2 and (self._search.plan is None or problem.n < _TINY_UNITS)
+        plan = yield from self._starts.draw(varied=varied)
+        if plan is None:
+            return
         walk.begin(plan)
-        yield from walk.drift(int(40 * effort), K["dhot"], K["dcold"])
-        yield from walk.anneal(int(200 * effort), K["hot"], K["cold"])
+        walk.ration(self._record().plan)
+        layout = 0.7 if problem.n > 60 * problem.p else 0.4
+        # Drift follows distances, and would undo a start that is there to defy them.
+        if not varied or self._random.random() < 0.5:
+            yield from walk.drift(max(30, int(layout * length / walk.drift_seconds())), _LAYOUT_HEAT)
+        sweeps = max(100, int((1 - layout) * length / walk.anneal_seconds()))
+        yield from walk.anneal(sweeps, BORDER_HEAT, HARDENING)
         walk.restore()
         self._record()
-
-    def _improve(self, count: int) -> Steps:
-        walk, random = self._walk, self._random
-        for _ in range(count):
-            unbalanced = np.flatnonzero(walk.territories["excess"])
-            first = random.choice(unbalanced) if len(unbalanced) else random.integers(self._problem.p)
-            walk.focus(int(first), int(random.integers(2, K["rk"] + 1)))
-            if random.random() < K["pd"]:
-                yield from walk.drift(30, K["dhot"], K["dcold"])
-            yield from walk.anneal(K["rs"], K["hot"], K["cold"])
-            walk.restore()
+        end = self._work + 2 * length
+        while walk.standing().excess and self._work < end:
+            yield from rework_region(walk, problem, self._random, 0.0)
             self._record()
 
-    def _record(self) -> None:
+    def _rework(self, found: Found, length: float) -> Steps:
+        """Accept worse plans less and less, and none in the last fifth."""
+        self._walk.begin(found.plan, found.prices)
+        end = self._work + length
+        while self._work < end:
+            heat = _REWORK_HEAT * max(0.0, (end - self._work) / length - 0.2)
+            yield from rework_region(self._walk, self._problem, self._random, heat)
+            self._record()
+
+    def _rework_best(self, length: float) -> Steps:
+        """The best plan may be another method's."""
+        plan, standing = self._search.plan, Standing(0.0, self._search.objective * (1 + 1e-9))
+        if plan is not None and (self._best is None or standing < self._best.standing):
+            self._best = Found(standing, plan, None)
+        if self._best is not None:
+            yield from self._rework(self._best, length)
+            if self._search.plan is None and self._best.standing.excess:
+                yield from self._narrow(self._search.closest or self._best.plan, length)
+
+    def _narrow(self, plan: Plan, length: float) -> Steps:
+        """Meet ever narrower tolerances in turn, which evens out an imbalance that cannot be removed."""
+        walk, end = self._walk, self._work + length
+        walk.begin(plan)
+        while self._work < end and self._search.plan is None:
+            walk.widen(max(walk.margin() * self._random.uniform(0.7, 0.99), 1e-300))
+            walk.focus(0, self._problem.p)
+            yield 1e-4 + 3e-8 * self._problem.n
+            while walk.standing().excess and self._work < end:
+                yield from rework_region(walk, self._problem, self._random, 0.0)
+            self._offer(walk.plan())
+            yield 5e-4 + 6e-7 * self._problem.n
+        walk.widen(0.0)
+
+    def _record(self) -> Found:
+        """Note the walk's plan if it is the round's best or the best of all, and return the latter."""
         standing = self._walk.standing()
-        if standing < self._standing:
-            self._standing, self._best = standing, self._walk.plan()
-            self._search.offer(self._best.assignment, self._best.centers)
+        if self._leader is None or standing < self._leader.standing:
+            self._leader = Found(standing, self._walk.plan(), self._walk.prices.copy())
+        if self._best is None or self._leader.standing < self._best.standing:
+            self._best, self._unoffered = self._leader, self._leader.plan
+        return self._best

@@ -7,6 +7,7 @@ import numpy as np
 from comarca.model.arrays import Floats, Ints
 from comarca.model.graph import pieces
 from comarca.model.instance import NOWHERE
+from comarca.solver.heuristic.sketch import Attempt
 from comarca.solver.problem import Problem
 
 _TRIES = 3000
@@ -32,7 +33,7 @@ class Sharing:
     def _summed(self, piece: Ints, values: Floats) -> Floats:
         return np.column_stack([np.bincount(piece, column, len(self._sizes)) for column in values.T])
 
-    def draw(self, random: np.random.Generator, preferred: Ints, shake: bool) -> Ints | None:
+    def draw(self, random: np.random.Generator, preferred: Ints, *, shake: bool) -> Attempt[Ints]:
         """A sharing that is as near balance as a short search finds, or None if some piece cannot be served.
 
         `preferred` gives a piece or NOWHERE for each territory. With `shake`, sharings that balance allows
@@ -44,12 +45,13 @@ class Sharing:
         free = np.flatnonzero(self._forced == NOWHERE)
         misfit = self._misfit(home)
         shakes = int(random.integers(2 * len(self._sizes))) if shake else 0
-        for attempt in range(min(_TRIES, 30 * len(free), 3_000_000 // len(home))):
+        for attempt in range(min(_TRIES, 30 * len(free))):
             if not misfit.any() and attempt >= shakes:
                 break
             trial = self._changed(home, free, misfit, random)
             if (reached := self._misfit(trial)).sum() <= misfit.sum():
                 home, misfit = trial, reached
+            yield 1e-4 + 2e-8 * len(home)
         counts = np.bincount(home, minlength=len(self._sizes))
         return home if ((counts >= self._fewest) & (counts <= self._sizes)).all() else None
 
@@ -75,7 +77,7 @@ class Sharing:
         return home
 
     def _misfit(self, home: Ints) -> Floats:
-        """By piece: how far its totals lie outside its territories' limits, and far more for a wrong count."""
+        """By piece: how far its totals are outside its territories' limits; far more for a wrong count."""
         short = self._summed(home, self._problem.lower) - self._totals
         over = self._totals - self._summed(home, self._problem.upper)
         counts = np.bincount(home, minlength=len(self._sizes))

@@ -1,15 +1,35 @@
-"""Sketches: a territory for each unit, with no regard to locks, together or apart. `settle` makes them plans."""
+"""Sketches: a rough territory for each unit, which may be disconnected and break any rule."""
+
+from collections.abc import Generator
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from comarca.model.arrays import Floats, Ints
 from comarca.model.graph import members, territory_pieces
 from comarca.model.instance import NOWHERE
-from comarca.solver.kernel import kernel
-from comarca.solver.problem import Graph, Metric, Problem, cost_matrix
+from comarca.solver.heuristic.paths import flood, prune
+from comarca.solver.problem import Metric, Problem, cost_matrix
 
-_SAMPLE = 12
-"""The units tried as the middle of a territory, which the annealing then moves."""
+T = TypeVar("T")
+Making = Generator[float, None, T]
+"""As `Steps`, with a result at the end."""
+Attempt = Generator[float, None, T | None]
+"""As `Making`, where chance may lead to no result."""
+
+_SAMPLE = 150
+"""About this many units are tried as the middle of a territory. The annealing then moves it."""
+
+
+class Sketch(NamedTuple):
+    assignment: Ints
+    """By unit: a territory, or NOWHERE."""
+    middles: Ints
+    """By territory: a unit in its largest part, or NOWHERE."""
+    piece: Ints
+    """By unit: its piece of the map."""
+    home: Ints
+    """By territory: its piece of the map."""
 
 
 def plain_metric(problem: Problem) -> Metric:
@@ -22,7 +42,7 @@ def sizes(problem: Problem) -> tuple[Floats, Floats]:
     return problem.amounts.mean(axis=1) + 1e-6 * problem.p / problem.n, problem.upper.sum(axis=1)
 
 
-def bisected(problem: Problem, piece: Ints, home: Ints, random: np.random.Generator) -> Ints:
+def bisected(problem: Problem, piece: Ints, home: Ints, random: np.random.Generator) -> Making[Ints]:
     """Halve each piece's territories and cut its units in proportion, again and again."""
     metric, (weight, share) = plain_metric(problem), sizes(problem)
     anchor = np.full(problem.p, NOWHERE)
@@ -51,50 +71,29 @@ def bisected(problem: Problem, piece: Ints, home: Ints, random: np.random.Genera
         cut = running.searchsorted(running[-1] * share[territories[:half]].sum() / share[territories].sum())
         cut = min(max(cut, half), len(units) - len(territories) + half)
         cells += [(units[:cut], territories[:half]), (units[cut:], territories[half:])]
+        yield 5e-5 + 5e-8 * len(units)
     return sketch
 
 
-def pruned(problem: Problem, piece: Ints, home: Ints, random: np.random.Generator) -> Ints:
+def pruned(problem: Problem, piece: Ints, home: Ints, random: np.random.Generator) -> Making[Ints]:
     """Cut a random spanning tree of each piece, for maps whose edges say more than their positions."""
     weight, share = sizes(problem)
     sketch = np.full(problem.n, NOWHERE)
     count = int(piece.max()) + 1
-    draws = random.random(problem.n)
     for units, territories in zip(members(piece, count), members(home, count), strict=True):
         territories = random.permutation(territories)
         targets = share[territories] * weight[units].sum() / share[territories].sum()
-        _prune(problem.graph, random.permutation(units), territories, weight[:], targets, draws, sketch)
+        prune(problem.graph, random.permutation(units), random.random(len(units)), weight, targets, sketch)
+        sketch[units] = territories[sketch[units]]
+        yield 4e-5
     return sketch
 
 
-@kernel
-def _prune(
-    graph: Graph, units: Ints, territories: Ints, weight: Floats, targets: Floats, draws: Floats, sketch: Ints
-) -> None:
-    """Grow a tree from the first unit, reordering `units`; from its leaves, cut each branch that is a target."""
-    parent, held = np.zeros(len(units), np.int64), np.zeros(len(units))
-    sketch[units[0]], reached = 0, 1
-    for done in range(len(units)):
-        pick = done + int(draws[units[done]] * (reached - done))
-        units[done], units[pick] = units[pick], units[done]
-        parent[done], parent[pick] = parent[pick], parent[done]
-        for other in graph.neighbours[graph.start[units[done]] : graph.start[units[done] + 1]]:
-            if sketch[other] == NOWHERE:
-                sketch[other], units[reached], parent[reached] = 0, other, done
-                reached += 1
-    left = len(territories) - 1
-    for index in range(len(units) - 1, 0, -1):
-        held[index] += weight[units[index]]
-        sketch[units[index]] = NOWHERE
-        if left and (held[index] + weight[units[parent[index]]] / 2 > targets[left] or index == left):
-            sketch[units[index]] = territories[left]
-            left -= 1
-        else:
-            held[parent[index]] += held[index]
-    sketch[units[0]] = territories[0]
-    for index in range(1, len(units)):
-        if sketch[units[index]] == NOWHERE:
-            sketch[units[index]] = sketch[units[parent[index]]]
+def around_locks(problem: Problem) -> Ints:
+    """Give each unit to the territory of the lock that is fewest steps away."""
+    sketch = problem.lock.copy()
+    flood(problem.graph, problem.lock, sketch)
+    return sketch
 
 
 def trunks(problem: Problem, edges: Ints, sketch: Ints) -> Ints:
@@ -107,13 +106,14 @@ def trunks(problem: Problem, edges: Ints, sketch: Ints) -> Ints:
     return np.where(np.isin(part, largest), sketch, NOWHERE)
 
 
-def middles(problem: Problem, sketch: Ints) -> Ints:
+def middles(problem: Problem, sketch: Ints) -> Making[Ints]:
     """A unit near the middle of each territory; NOWHERE for an empty one."""
     middle = np.full(problem.p, NOWHERE)
     for territory, units in enumerate(members(sketch, problem.p)):
         if len(units) > 2:
-            sample = units[:: 1 + len(units) // (_SAMPLE * _SAMPLE)].copy()
+            sample = units[:: 1 + len(units) // _SAMPLE].copy()
             middle[territory] = sample[cost_matrix(problem.metric, sample, sample).sum(axis=1).argmin()]
+            yield 1e-5 + 2e-9 * len(sample) ** 2
         elif len(units):
             middle[territory] = units[0]
     return middle

@@ -6,38 +6,58 @@ from comarca.model.arrays import Ints
 from comarca.model.instance import NOWHERE
 from comarca.model.plan import Plan
 from comarca.solver.heuristic.rules import Ties
-from comarca.solver.heuristic.settle import settle
+from comarca.solver.heuristic.settle import Settlement
 from comarca.solver.heuristic.sharing import Sharing
-from comarca.solver.heuristic.sketch import bisected, middles, pruned, trunks
-from comarca.solver.problem import Problem
+from comarca.solver.heuristic.sketch import Attempt, Sketch, around_locks, bisected, middles, pruned, trunks
+from comarca.solver.labels import least_moving
+from comarca.solver.problem import Problem, moves_matter
 
 
 class Starts:
-    """Each method makes one random attempt, and returns None if it fails."""
-
     def __init__(self, problem: Problem, edges: Ints, ties: Ties, random: np.random.Generator):
         self._problem, self._edges, self._ties, self._random = problem, edges, ties, random
         self._sharing = Sharing(problem, edges)
+        self._drawn = 0
 
-    def afresh(self, boldness: float, *, by_tree: bool = False) -> Plan | None:
-        home = self._sharing.draw(self._random, np.full(self._problem.p, NOWHERE), boldness > 0)
+    def draw(self, *, varied: bool) -> Attempt[Plan]:
+        """The first start is the current plan, if there is one. `varied` lets in the less promising kinds."""
+        problem, random = self._problem, self._random
+        self._drawn += 1
+        boldness = random.random() ** 2 if varied and random.random() < 0.7 else 0.0
+        freedom = min(problem.move_budget / max(problem.move_weight.sum(), 1e-300), 1.0)
+        loyal = moves_matter(problem) and random.random() > 0.5 * max(freedom, boldness)
+        yield 2e-4 + 1e-6 * problem.n
+        if (problem.current != NOWHERE).any() and (self._drawn == 1 or loyal):
+            return (yield from self._from_current(boldness))
+        plan = yield from self._afresh(boldness, by_tree=varied and random.random() < 0.4)
+        return least_moving(problem, plan) if plan is not None and moves_matter(problem) else plan
+
+    def _afresh(self, boldness: float, *, by_tree: bool) -> Attempt[Plan]:
+        problem, piece, random = self._problem, self._sharing.piece, self._random
+        home = yield from self._sharing.draw(random, np.full(problem.p, NOWHERE), shake=boldness > 0)
         if home is None:
             return None
-        sketch = (pruned if by_tree else bisected)(self._problem, self._sharing.piece, home, self._random)
-        return self._settled(sketch, home, boldness)
+        locks = np.bincount(problem.lock + 1, minlength=problem.p + 1)[1:]
+        if by_tree:
+            assignment = yield from pruned(problem, piece, home, random)
+        elif random.random() < 0.8 * np.minimum(locks, 2).mean() / 2:
+            assignment = around_locks(problem)
+        else:
+            assignment = yield from bisected(problem, piece, home, random)
+        return (yield from self._settled(assignment, home, boldness))
 
-    def from_current(self, boldness: float) -> Plan | None:
+    def _from_current(self, boldness: float) -> Attempt[Plan]:
         problem, piece = self._problem, self._sharing.piece
         trunk = trunks(problem, self._edges, problem.current)
         preferred = np.full(problem.p, NOWHERE)
         preferred[trunk[trunk != NOWHERE]] = piece[trunk != NOWHERE]
-        home = self._sharing.draw(self._random, preferred, boldness > 0)
+        home = yield from self._sharing.draw(self._random, preferred, shake=boldness > 0)
         if home is None:
             return None
-        sketch = np.where(home[problem.current] == piece, problem.current, NOWHERE)
-        return self._settled(sketch, home, boldness)
+        assignment = np.where(home[problem.current] == piece, problem.current, NOWHERE)
+        return (yield from self._settled(assignment, home, boldness))
 
-    def _settled(self, sketch: Ints, home: Ints, boldness: float) -> Plan | None:
-        centers = middles(self._problem, trunks(self._problem, self._edges, sketch))
-        piece = self._sharing.piece
-        return settle(self._problem, self._ties, Plan(sketch, centers), piece, home, self._random, boldness)
+    def _settled(self, assignment: Ints, home: Ints, boldness: float) -> Attempt[Plan]:
+        middle = yield from middles(self._problem, trunks(self._problem, self._edges, assignment))
+        sketch = Sketch(assignment, middle, self._sharing.piece, home)
+        return (yield from Settlement(self._problem, self._ties, sketch, self._random, boldness).plan())

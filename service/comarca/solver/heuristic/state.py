@@ -39,10 +39,10 @@ TERRITORY = _record(
 )
 """`scale` is about what moving one unit across the border costs: temperatures are multiples of it."""
 
-LOAD = _record(floats="total lower upper grain price weight stiffness pending")
-"""One activity of one territory. `grain` is a typical unit's amount. The energy has `price` for each unit of
-the total, and `weight` for each unit outside the limits. `stiffness` is how fast the price must rise to shed
-load."""
+LOAD = _record(floats="total lower upper grain rim price weight stiffness pending")
+"""One activity of one territory. `grain` is a typical unit's amount, and `rim` that of one layer of units
+around the border. The energy has `price` for each unit of the total, and `weight` for each unit outside the
+limits. `stiffness` is how fast the price must rise to shed load."""
 
 OPTION = _record(floats="threshold", ints="unit rival")
 """A unit that belongs to a territory if its strain there is below `threshold`, and otherwise to `rival`."""
@@ -52,12 +52,16 @@ FRONT = _record(ints="parent waiting")
 
 TALLY = _record(
     floats="excess dispersion kept_excess kept_value radius floor reach "
-    "moved move_budget move_cost move_price move_penalty move_grain",
+    "moved move_budget move_aim move_worth move_cost move_price move_penalty move_grain overrun",
     ints="random stamp work active border changes broken beyond",
     flags="minimax",
 )
-"""Sums over the active territories (`moved` is over all), and the lengths of the state's lists. Under
-`center`, `beyond` counts the units at `radius` or further, and `reach` is the cost whose strain is itself."""
+"""Sums over the active territories (`moved` is over all), and the lengths of the state's lists.
+
+`broken` counts the limits broken. A move counts `move_worth` in a plan's value, and `overrun` in its excess
+once past `move_budget`. In the energy it counts `move_cost` + `move_price`, and `move_penalty` more past
+`move_aim`. Under `center`, `beyond` counts the units at `radius` or further, `reach` is the largest cost when
+the territories became active, and `floor` the largest among the others, where moves matter."""
 
 _PARTNER_SLOTS = 1 << 13
 
@@ -82,7 +86,6 @@ class State(NamedTuple):
     """By a hash of two territories: a unit that lately failed to move from the one to the other."""
     fronts: Records
     options: Records
-    knobs: Floats
 
 
 def build_state(problem: Problem, ties: Ties, seed: int) -> State:
@@ -99,7 +102,8 @@ def build_state(problem: Problem, ties: Ties, seed: int) -> State:
     loads["lower"], loads["upper"] = problem.lower, problem.upper
     tally = np.zeros(1, TALLY)
     tally["random"], tally["minimax"] = seed, problem.minimax
-    tally["move_budget"], tally["move_cost"] = problem.move_budget, problem.move_cost
+    tally["move_budget"] = tally["move_aim"] = problem.move_budget
+    tally["move_worth"], tally["move_cost"] = problem.move_cost, 0 if problem.minimax else problem.move_cost
     tally["move_grain"] = problem.move_weight.mean() or 1.0
     return State(
         tally=tally,
@@ -118,5 +122,4 @@ def build_state(problem: Problem, ties: Ties, seed: int) -> State:
         partners=np.zeros(_PARTNER_SLOTS, np.int64),
         fronts=np.zeros(n, FRONT),
         options=np.zeros(n, OPTION),
-        knobs=np.zeros(32),
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from comarca.model.arrays import Floats, Ints
 from comarca.model.plan import Plan
 from comarca.solver.heuristic.anneal import anneal, reset_weights
 from comarca.solver.heuristic.drift import drift, relocate
@@ -15,41 +16,24 @@ from comarca.solver.heuristic.state import build_state
 from comarca.solver.problem import Problem
 from comarca.solver.search import Steps
 
-_WORK_SECONDS = 8e-9
+_WORK_SECONDS = 1.6e-8
 """The nominal time for one count of the kernels' work."""
-_CALL_SECONDS = 2e-5
-_SLICE_UNITS = 400_000
-"""A slice makes about this many visits to units."""
-_STAGES = 6
+_CALL_SECONDS = 3e-5
+_SLICE_UNITS = 200_000
+"""A slice makes at most about this many visits to units."""
+_STAGES = 4
 
-K = dict(
-    k0=0.01,
-    k1=3,
-    k2=10,
-    k3=1,
-    k4=0.05,
-    k5=0.3,
-    k6=0.1,
-    k7=0.01,
-    k10=1,
-    k11=4,
-    k12=0.2,
-    hot=0.6,
-    cold=0.08,
-    w0=0.3,
-    rate=30,
-    f0=0.4,
-    f1=0.03,
-    dhot=0.004,
-    dcold=0.0003,
-    drate=0.2,
-    rs=300,
-    rk=6,
-    pd=0.3,
-    pr=0.1,
-    thr=0.0,
-    ds=0.3,
-)
+_SET_HEAT, _QUENCHED_HEAT = 1e-3, 5e-5
+"""The layout sets at the first, and the centers at the second. Both are shares of a territory's cost."""
+_COOLING = 0.2
+"""The heat at the end of annealing the borders, as a share of that at the start."""
+_FIRST_WEIGHT = 0.8
+_ADAPTING = 12.0
+"""Over a run, the weight of a limit that stays broken rises by this power of e."""
+_FIRST_BROKEN, _LAST_BROKEN = 0.3, 0.02
+"""The share of the time for which a limit may be broken without its weight rising."""
+_WIDE_REGION, _WIDE_RATE = 12, 0.015
+"""Many territories are all within limits at once only if weights adapt quickly, however long the run."""
 
 
 class Standing(NamedTuple):
@@ -60,23 +44,43 @@ class Standing(NamedTuple):
 
 
 class Walk:
-    def __init__(self, problem: Problem, ties: Ties, random: np.random.Generator):
+    """`focus`, change the active territories by any of the methods, then `restore` the best plan passed."""
+
+    def __init__(self, problem: Problem, ties: Ties, fractions: Floats, random: np.random.Generator):
         self._problem, self._random = problem, random
+        self._targets = problem.p * fractions[:, None]
         self._state = build_state(problem, ties, int(random.integers(1 << 62)))
         self._tally = self._state.tally[0]
         self.territories = self._state.territories
-        for name, value in K.items():
-            if name[0] == "k":
-                self._state.knobs[int(name[1:])] = value
+        self.prices: Floats = self._state.loads["price"]
+        self.widen(0.0)
 
-    def begin(self, plan: Plan, *, keep_prices: bool = False) -> None:
+    def begin(self, plan: Plan, prices: Floats | None = None) -> None:
         """Take the plan, with all its territories active."""
+        problem, tally = self._problem, self._tally
         install(self._state, plan.assignment.astype(np.int64), plan.centers.astype(np.int64))
-        self.focus(0, self._problem.p)
-        if not keep_prices:
-            self._state.loads["price"] = 0.0
-            limited = self._problem.move_budget < math.inf
-            self._tally["move_price"] = limited * calibrate(self._state) / self._tally["move_grain"]
+        self.focus(0, problem.p)
+        self.prices[:] = 0.0 if prices is None else prices
+        rationed = problem.move_budget < math.inf or (problem.minimax and problem.move_cost > 0)
+        if rationed and not tally["move_price"]:
+            tally["move_price"] = calibrate(self._state) / tally["move_grain"]
+        if rationed and problem.minimax and not problem.move_cost:
+            # A token price makes regions that do not set the radius hand back the moves they can spare.
+            tally["move_worth"] = 1e-7 * tally["reach"] / tally["move_grain"]
+            self.focus(0, problem.p)
+
+    def widen(self, margin: float) -> None:
+        """Add the margin to every tolerance, from the next `focus`. With one, `max_moved` comes first."""
+        problem, loads = self._problem, self._state.loads
+        loads["lower"] = np.maximum(problem.lower - margin * self._targets, 0.0)
+        loads["upper"] = problem.upper + margin * self._targets
+        self._tally["overrun"] = (1e4 if margin else 1.0) * problem.p / problem.n / self._tally["move_grain"]
+
+    def margin(self) -> float:
+        """The least that `widen` must add for the plan to be balanced."""
+        totals = self._state.loads["total"]
+        outside = np.maximum(totals - self._problem.upper, self._problem.lower - totals)
+        return max(float((outside / self._targets).max()), 0.0)
 
     def focus(self, first: int, size: int) -> None:
         focus(self._state, first, size)
@@ -85,56 +89,97 @@ class Walk:
         restore(self._state)
 
     @property
-    def active(self) -> np.ndarray:
+    def active(self) -> Ints:
         return self._state.active[: self._tally["active"]]
 
     def plan(self) -> Plan:
         """The kept plan."""
-        return Plan(
-            self._state.units["kept"].astype(np.int64), self.territories["kept_center"].astype(np.int64)
-        )
+        return Plan(self._state.units["kept"].copy(), self.territories["kept_center"].copy())
 
     def standing(self) -> Standing:
-        """Of the whole plan, after `begin` or `restore`."""
+        """Of the whole plan, after `focus` or `restore`."""
         problem, dispersions, moved = self._problem, self.territories["dispersion"], self._tally["moved"]
-        over = max(moved - problem.move_budget, 0.0) / self._tally["move_grain"] * problem.p / problem.n
+        over = max(moved - problem.move_budget, 0.0) * self._tally["overrun"]
         dispersion = dispersions.max() if problem.minimax else dispersions.sum()
         return Standing(self.territories["excess"].sum() + over, dispersion + problem.move_cost * moved)
 
-    def relocate(self) -> bool:
-        own, host = self._random.choice(self.active, 2, replace=False)
-        return relocate(self._state, own, host)
+    def tolerate(self, heat: float) -> None:
+        """Under `median`, let a plan replace the kept one though worse by about `heat` units' costs."""
+        if not self._problem.minimax:
+            typical = self._tally["dispersion"] / self._active_units()
+            self._tally["kept_value"] += heat * self._random.exponential() * typical
 
-    def drift(self, sweeps: int, hot: float, cold: float) -> Steps:
-        cooling = (cold / hot) ** (1 / sweeps)
-        for done, count in self._slices(sweeps, 4):
-            calibrate(self._state)
-            drift(self._state, count, hot * cooling**done, cooling, K["drate"])
-            yield self._spent()
+    def promising(self) -> bool:
+        """After `drift`: whether balancing the layout may beat the kept plan."""
+        tally, loads = self._tally, self._state.loads[self.active]
+        if tally["kept_excess"] or tally["minimax"] or tally["move_price"]:
+            return True
+        total, price, stiffness = loads["total"], loads["price"], loads["stiffness"]
+        shed = total - np.clip(total + price / stiffness, loads["lower"], loads["upper"])
+        estimate = tally["dispersion"] + (shed * (price + stiffness * shed / 2)).sum()
+        return bool(estimate + tally["move_cost"] * tally["moved"] < tally["kept_value"])
 
-    def anneal(self, sweeps: int, hot: float, cold: float, f0=None, f1=None, w0=None, slack=0.0) -> Steps:
-        scale = calibrate(self._state)
-        reset_weights(self._state, w0 or K["w0"])
-        self._tally["kept_value"] += slack * scale
-        if self._problem.minimax:
+    def ration(self, best: Plan) -> None:
+        """Under `center`, strain is not in the terms of `move_cost`, so draw a number of moves to aim for."""
+        problem, tally = self._problem, self._tally
+        if problem.minimax and problem.move_cost:
+            moved = problem.move_weight[best.assignment != problem.current].sum()
+            aim = (moved + tally["move_grain"]) * math.exp(self._random.normal(-0.2, 1.0))
+            tally["move_aim"] = min(aim, problem.move_budget)
+
+    def relocate(self) -> None:
+        """Dissolve one active territory, and start it again inside another."""
+        if len(self.active) > 1:
+            relocate(self._state, *self._random.permutation(self.active)[:2])
+
+    def drift_seconds(self) -> float:
+        """The nominal time of one sweep over the whole map."""
+        return 7 * self._problem.n * _WORK_SECONDS
+
+    def anneal_seconds(self) -> float:
+        n, p = self._problem.n, self._problem.p
+        return (7 * min(n, 3.5 * math.sqrt(n * p)) + min(n, 15 * p)) * _WORK_SECONDS
+
+    def drift(self, sweeps: int, heat: float) -> Steps:
+        warm = sweeps * 5 // 6
+        for length, hot, cold in ((warm, heat, _SET_HEAT), (sweeps - warm, _SET_HEAT, _QUENCHED_HEAT)):
+            cooling = (cold / hot) ** (1 / length)
+            for done, count in self._slices(length):
+                calibrate(self._state)
+                drift(self._state, count, hot * cooling**done, cooling)
+                yield self._spent()
+
+    def anneal(self, sweeps: int, heat: float, hardening: float) -> Steps:
+        """Besides adapting, all weights rise by the power `hardening` of e."""
+        calibrate(self._state)
+        reset_weights(self._state, _FIRST_WEIGHT * heat)
+        if self._problem.minimax and not self._tally["kept_excess"]:
             self._aim()
-        f0, f1 = f0 or K["f0"], f1 or K["f1"]
-        cooling = (cold / hot) ** (1 / sweeps)
-        rate = min(0.5, max(K["rate"] / sweeps, K.get("minrate", 0.02)))
-        for done, count in self._slices(sweeps, 1):
-            tolerated = f0 * (f1 / f0) ** ((done + count) / sweeps)
-            anneal(self._state, count, hot * cooling**done, cooling, rate, tolerated)
+        cooling = _COOLING ** (1 / sweeps)
+        rate = max(_ADAPTING / sweeps, _WIDE_RATE if len(self.active) > _WIDE_REGION else 0.0)
+        for done, count in self._slices(sweeps):
+            tolerated = _FIRST_BROKEN * (_LAST_BROKEN / _FIRST_BROKEN) ** ((done + count) / sweeps)
+            fall = math.exp(hardening / sweeps - rate * tolerated)
+            anneal(self._state, count, heat * cooling**done, cooling, fall * math.exp(rate), fall)
             yield self._spent()
 
     def _aim(self) -> None:
-        tally = self._tally
-        if tally["kept_excess"] == 0:
-            factor = self._random.uniform(0.85, 1.15) if tally["move_cost"] else 1 - 1e-11
-            tally["radius"] = max(tally["reach"] * factor, tally["floor"] * (1 + 1e-11))
+        """Set a radius and a number of moves that together would beat the kept plan."""
+        tally, random, worth = self._tally, self._random, self._tally["move_worth"]
+        radius = value = tally["kept_value"]
+        if worth and tally["reach"] > tally["floor"] and random.random() < 0.7:
+            radius = max(tally["reach"] * (1 - 0.05 * random.random() ** 3), tally["floor"])
+        elif worth:
+            radius = max(tally["reach"], tally["floor"]) + worth * random.exponential(2 * tally["move_grain"])
+        tally["radius"] = radius * (1 - 1e-11)
+        if worth:
+            tally["move_aim"] = min(max((value - radius) / worth, 0.0), tally["move_budget"])
 
-    def _slices(self, sweeps: int, weight: int) -> Iterator[tuple[int, int]]:
-        units = weight * len(self.active) * self._problem.n // self._problem.p
-        size = max(1, min(-(-sweeps // _STAGES), _SLICE_UNITS // units))
+    def _active_units(self) -> int:
+        return int(self.territories["size"][self.active].sum())
+
+    def _slices(self, sweeps: int) -> Iterator[tuple[int, int]]:
+        size = max(1, min(math.ceil(sweeps / _STAGES), _SLICE_UNITS // self._active_units()))
         return ((done, min(size, sweeps - done)) for done in range(0, sweeps, size))
 
     def _spent(self) -> float:

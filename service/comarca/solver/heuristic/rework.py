@@ -1,0 +1,56 @@
+"""One step of the neighbourhood search: a few adjoining territories are shaken up and annealed again."""
+
+import math
+
+import numpy as np
+
+from comarca.solver.heuristic.walk import Walk
+from comarca.solver.problem import Problem
+from comarca.solver.search import Steps
+
+BORDER_HEAT = 0.5
+HARDENING = 2.0
+
+_STEP_SECONDS = 1.5e-4
+_MOST_TERRITORIES = 10
+_RELOCATING, _DRIFTING = 0.15, 0.6
+"""The share of steps that relocate a territory, and that let the layout drift; the first do both."""
+_WIDEST_FIRST = 0.7
+_SMOOTH_UNITS = 40
+"""From this size of territory on, a layout's estimate is close enough to discard it by."""
+
+
+def rework_region(walk: Walk, problem: Problem, random: np.random.Generator, heat: float) -> Steps:
+    """Leave the plan no worse, but for what `Walk.tolerate` allows at this heat.
+
+    No one setting suits all maps, so each is drawn from a range.
+    """
+
+    def between(low: float, high: float) -> float:
+        return float(low * (high / low) ** random.random())
+
+    walk.focus(_troubled(walk, problem, random), int(between(2.5, _MOST_TERRITORIES + 1)))
+    yield _STEP_SECONDS + 1e-8 * problem.p
+    before, prices = walk.standing(), walk.prices.copy()
+    walk.tolerate(heat)
+    kind, size = random.random(), problem.n / problem.p
+    if kind < _RELOCATING:
+        walk.relocate()
+    if kind < _DRIFTING:
+        yield from walk.drift(int(between(1, 4) * min(max(size, 15), 100)), between(0.002, 0.02))
+    if kind >= _DRIFTING or size < _SMOOTH_UNITS or walk.promising():
+        border_heat = BORDER_HEAT * between(0.5, 8 if before.excess else 2)
+        yield from walk.anneal(int(between(100, 800)), border_heat, HARDENING * random.uniform(0.3, 1.7))
+    walk.restore()
+    if math.isclose(walk.standing().value, before.value, rel_tol=1e-10):
+        walk.prices[:] = prices
+
+
+def _troubled(walk: Walk, problem: Problem, random: np.random.Generator) -> int:
+    """A territory out of balance, or under `center` mostly the widest; otherwise any."""
+    unbalanced = np.flatnonzero(walk.territories["excess"])
+    if len(unbalanced):
+        return int(unbalanced[random.integers(len(unbalanced))])
+    if problem.minimax and random.random() < _WIDEST_FIRST:
+        return int(walk.territories["dispersion"].argmax())
+    return int(random.integers(problem.p))

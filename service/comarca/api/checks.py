@@ -45,7 +45,7 @@ def validate() -> Response:
 )
 @blueprint.response(200, EvaluationSchema)
 def evaluate() -> Response:
-    """Score the instance's `current` plan and list what it breaks"""
+    """Score the instance's current plan and list what it breaks"""
     _, _, instance = read_submission(read_json())
     if instance.current is None:
         raise InputError.at("current", "Missing: give the plan to score, as unit id to territory id.")

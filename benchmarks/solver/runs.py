@@ -129,11 +129,11 @@ def _send_measures(sender: Connection, case: Case, settings: Settings, checker: 
         if progress.objective is not None:
             plans_seen.append(progress.seconds)
 
-    started, cpu_started = time.monotonic(), time.process_time()
+    started, cpu_started = time.monotonic(), _cpu_seconds()
     result = solve(instance, options, watch)
     measures: dict[str, Any] = {
         "seconds": time.monotonic() - started,
-        "cpu_seconds": time.process_time() - cpu_started,
+        "cpu_seconds": _cpu_seconds() - cpu_started,
         "peak_megabytes": _peak_megabytes(),
     }
     watch(result)
@@ -148,8 +148,17 @@ def _send_measures(sender: Connection, case: Case, settings: Settings, checker: 
     sender.send(measures | {"first_plan_seconds": min(plans_seen, default=None), "faults": faults})
 
 
+def _usage() -> list[resource.struct_rusage]:
+    """Of this process, and of the MILP back ends that ran in processes of their own."""
+    return [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
+
+
+def _cpu_seconds() -> float:
+    return sum(usage.ru_utime + usage.ru_stime for usage in _usage())
+
+
 def _peak_megabytes() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak = sum(usage.ru_maxrss for usage in _usage())
     return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 

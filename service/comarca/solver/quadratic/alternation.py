@@ -93,7 +93,7 @@ class Descent:
         pairs[centers] = self._costs[centers] < radius
         pairs[np.ix_(centers, centers)] &= np.eye(problem.p, dtype=np.bool_)
         guide = self._guide[centers]
-        fractional = allocate(problem, centers, guide, self._search.seconds_left())
+        fractional = allocate(self._search, centers, guide)
         if fractional is None or (not problem.minimax and fractional.value >= self.best):
             return None
         mean = float(guide.min(axis=0).mean() or guide.mean() or 1)

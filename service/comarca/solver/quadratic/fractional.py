@@ -7,11 +7,13 @@ import numpy as np
 
 from comarca.model.arrays import Floats, Ints
 from comarca.solver.problem import Problem
+from comarca.solver.search import Search
 
 _NEAREST = 5
 """Each unit may join this many territories."""
 _PENALTY = 30.0
 """The price of missing a limit by a whole target, in multiples of a territory's cost."""
+_PIVOTS_AT_ONCE = 1000
 
 
 class Fractional(NamedTuple):
@@ -22,18 +24,18 @@ class Fractional(NamedTuple):
     """Shape (p, n): by how much the value would rise, at least, with the unit in the territory."""
 
 
-def allocate(problem: Problem, centers: Ints, costs: Floats, seconds: float) -> Fractional | None:
-    """Solve the LP; None if the time runs out. `costs` has a row for each territory.
+def allocate(search: Search, centers: Ints, costs: Floats) -> Fractional | None:
+    """Solve the LP; None if the search stops first. `costs` has a row for each territory.
 
     The limits may be missed at a price, so that any centers have a value.
     """
-    p, n = costs.shape
+    problem, (p, n) = search.problem, costs.shape
     scale = float(costs.min(axis=0).mean()) or float(costs.mean()) or 1.0
     costs = np.minimum(costs / scale, 1e9)
     nearest = np.argsort(costs, axis=0, kind="stable")[:_NEAREST]
     nearest[:, centers] = np.arange(p)
     territory, unit = nearest.ravel(), np.tile(np.arange(n), len(nearest))
-    highs = _solved(_model(problem, territory, unit, costs[territory, unit]), seconds)
+    highs = _solved(_model(problem, territory, unit, costs[territory, unit]), search)
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     solution = highs.getSolution()
@@ -62,14 +64,21 @@ def _model(problem: Problem, territory: Ints, unit: Ints, costs: Floats) -> Any:
     return model
 
 
-def _solved(model: Any, seconds: float) -> Any:
+def _solved(model: Any, search: Search) -> Any:
     highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-    for name, value in {"output_flag": False, "presolve": "off", "time_limit": max(seconds, 0.0)}.items():
+    options = {
+        "output_flag": False,
+        "presolve": "off",
+        "threads": 1,
+        "simplex_iteration_limit": _PIVOTS_AT_ONCE,
+    }
+    for name, value in options.items():
         highs.setOptionValue(name, value)
     highs.passModel(model)
-    # HiGHS refuses to run if this thread first used it with another count of threads; 0 accepts any.
-    for threads in (1, 0):
-        highs.setOptionValue("threads", threads)
-        if highs.run() != highspy.HighsStatus.kError:
-            break
+    if highs.run() == highspy.HighsStatus.kError:
+        # HiGHS refuses to run if this thread first used it with another count of threads; 0 accepts any.
+        highs.setOptionValue("threads", 0)
+        highs.run()
+    while highs.getModelStatus() == highspy.HighsModelStatus.kIterationLimit and not search.should_stop():
+        highs.run()
     return highs

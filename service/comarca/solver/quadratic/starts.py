@@ -36,7 +36,7 @@ class Starts:
         best: tuple[Key, float] | None = None
         while (key := tuple(centers.tolist())) not in self._values:
             costs = self._costs[centers]
-            fractional = allocate(self._search.problem, centers, costs, self._search.seconds_left())
+            fractional = allocate(self._search, centers, costs)
             yield 5e-4 + 2e-5 * len(self._piece)
             if fractional is None or (best is not None and fractional.value >= best[1]):
                 break

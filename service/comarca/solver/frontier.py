@@ -22,7 +22,7 @@ class Hooks(NamedTuple):
     """Only plans below this are wanted. It never rises."""
     offer: Callable[[Ints], None]
     """Receives each unit's site in a whole solution."""
-    count: Callable[..., None]
+    tally: Callable[..., None]
     """As `Search.count`."""
 
 
@@ -63,7 +63,7 @@ class Frontier(Generic[Node]):
                 continue
             ticket, bound, node = taken
             if bound < hooks.cutoff():
-                hooks.count(nodes=1)
+                hooks.tally(nodes=1)
                 bound = yield from process(ticket, bound, node)
             with self._lock:
                 del self._in_hand[ticket]

@@ -69,7 +69,7 @@ def settled_lumps(listing: Listing) -> Ints:
     """Number the units so that neighbours which can only go to one and the same territory share a number."""
     allowed, kind = np.isfinite(listing.sites.cost), listing.sites.kind
     first, last = kind[allowed.argmax(axis=0)], kind[::-1][allowed[::-1].argmax(axis=0)]
-    owner = np.where((first == last) & (listing.kinds.count[first] == 1), first, NOWHERE)
+    owner = np.where((first == last) & (listing.kinds.wanted[first] == 1), first, NOWHERE)
     one, other = (edges := edges_of(listing.graph)).T
     joined = (owner[one] != NOWHERE) & (owner[one] == owner[other])
     if listing.budget_use.any():

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from comarca.solver import forced, heuristic, median, radius
+from comarca.solver import forced, heuristic, median, radius, resolve
 from comarca.solver.crew import Crew
 from comarca.solver.search import Search, Steps
 
@@ -19,6 +19,8 @@ def run_method(search: Search) -> None:
         _improve_and_bound(search, crew)
     else:
         _improve_and_prove(search, crew)
+    if method in ("auto", "heuristic") and resolve.suits(search.problem):
+        crew.add(resolve.steps(search), 1.0, delay=1.0)
     crew.run()
 
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Generator
 import numpy as np
 
 from comarca.model.arrays import Ints
-from comarca.solver.branch_and_price.generation import E_
 from comarca.solver.branch_and_price.tree import Tree
 from comarca.solver.crew import Crew
 from comarca.solver.frontier import Hooks
@@ -40,7 +39,7 @@ def prove(search: Search, crew: Crew) -> Steps:
     search.running("branch_and_price")
     radii = _Radii(search)
     crew.add(radii.descend())
-    crew.add(radii.probe(), E_("PROBE", 0.4))
+    crew.add(radii.probe(), 0.3)
 
 
 class _Radii:
@@ -85,7 +84,7 @@ class _Radii:
     def probe(self) -> Steps:
         """Test lower radii, which are quicker to refute, so that the bound rises meanwhile."""
         while (top := self._before(self._search.cutoff)) > self._low + 1:
-            if not (yield from self._decide(self._low + (top - self._low) // 2)):
+            if not (yield from self._decide(self._low + (top - self._low) // 4)):
                 return
 
     def _decide(self, place: int) -> Generator[float, None, bool]:

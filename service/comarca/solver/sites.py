@@ -24,7 +24,8 @@ DENSE_PAIRS = 4_200_000
 
 class Kinds(NamedTuple):
     of_territory: Ints
-    count: Ints
+    wanted: Ints
+    """How many territories are of the kind."""
     label: Ints
     """The kind's territory if it has just one, else NOWHERE."""
     lower: Floats
@@ -53,7 +54,7 @@ def build_kinds(problem: Problem) -> Kinds:
 def fits_dense(problem: Problem, kinds: Kinds) -> bool:
     """Whether `build_sites` stays within DENSE_PAIRS."""
     fixed = int((problem.fixed_center != NOWHERE).sum())
-    return ((len(kinds.count) - fixed) * problem.n + fixed) * problem.n <= DENSE_PAIRS
+    return ((len(kinds.wanted) - fixed) * problem.n + fixed) * problem.n <= DENSE_PAIRS
 
 
 def build_sites(problem: Problem, kinds: Kinds, among: Flags | bool = True) -> Sites:

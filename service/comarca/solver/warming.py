@@ -9,7 +9,7 @@ import numpy as np
 from comarca.model.instance import Instance, Territory
 from comarca.model.options import Options
 from comarca.solver import heuristic
-from comarca.solver.branch_and_cut.separation import separate
+from comarca.solver.branch_and_cut.tree import CutTree
 from comarca.solver.branch_and_price.tree import Tree
 from comarca.solver.frontier import Hooks
 from comarca.solver.lagrangian.root import Root
@@ -46,4 +46,4 @@ def _load_kernels() -> None:
     assert left is not None
     hooks = Hooks(lambda: np.inf, lambda _: None, search.count)
     list(islice(Tree(*left, root.scale, hooks).steps(), 60))
-    separate(search.problem.graph, np.zeros(0, dtype=np.int64), np.zeros((2, 7), dtype=np.int64), np.zeros(1))
+    list(islice(CutTree(left[0], 0.0, 1.0, hooks._replace(cutoff=lambda: 100.0)).steps(), 30))

@@ -20,8 +20,12 @@ _OPTIONS: dict[str, bool | int | str] = {
 
 class Relaxed(NamedTuple):
     bound: float
+    constant: float
+    """A solution costs at least this plus its reduced costs plus its distances from the limits, priced."""
     x: Floats
     reduced: Floats
+    prices: Floats
+    """Shape (A, 2, sites): what a unit of distance from each lower and each upper limit costs."""
     solved: bool
     """False if HiGHS failed: then `x` is only a point within the bounds, and the bound is weak."""
 
@@ -47,7 +51,10 @@ class Program:
         self._highs.addVars(len(every), np.zeros(len(every)), np.ones(len(every)))
         self._highs.changeColsCost(len(every), every, self._cost)
         self._add(unit, every, 1.0, 1.0, 1.0)
-        self._add(sites.kind, opening, 1.0, kinds.count, kinds.count)
+        self._add(sites.kind, opening, 1.0, kinds.wanted, kinds.wanted)
+        self._balance = len(self._lower) + np.arange(kinds.lower.shape[1] * 2 * len(allowed)).reshape(
+            -1, 2, len(allowed)
+        )
         for activity, amounts in enumerate(listing.amounts.T):
             for limits, lower, upper in ((kinds.lower, 0.0, math.inf), (kinds.upper, -math.inf, 0.0)):
                 values = amounts[unit]
@@ -91,7 +98,7 @@ class Program:
         self._lower, self._upper = np.append(self._lower, lowers), np.append(self._upper, uppers)
 
     def add_cuts(self, cuts: Cuts) -> int:
-        count = int(cuts.count[0])
+        count = int(cuts.found[0])
         if count:
             start = cuts.start[: count + 1]
             values = np.full(start[-1], -1.0)
@@ -126,7 +133,7 @@ class Program:
         if status == highspy.HighsModelStatus.kIterationLimit:
             return None
         if status == highspy.HighsModelStatus.kInfeasible:
-            return Relaxed(math.inf, self._low, self._cost, True)
+            return Relaxed(math.inf, math.inf, self._low, self._cost, np.zeros(0), True)
         if solved := status == highspy.HighsModelStatus.kOptimal:
             solution = self._highs.getSolution()
             x, duals = np.array(solution.col_value), np.array(solution.row_dual)
@@ -137,5 +144,7 @@ class Program:
         finite = np.isfinite(limit)
         rows, columns, values = self._entries
         reduced = self._cost - np.bincount(columns, values * (duals * finite)[rows], minlength=len(x))
-        bound = duals[finite] @ limit[finite] + np.minimum(reduced * self._low, reduced * self._high).sum()
-        return Relaxed(self._constant + float(bound) * self._scale, x, reduced * self._scale, solved)
+        constant = self._constant + float(duals[finite] @ limit[finite]) * self._scale
+        bound = constant + float(np.minimum(reduced * self._low, reduced * self._high).sum()) * self._scale
+        prices = np.abs(duals * finite)[self._balance] * self._scale
+        return Relaxed(bound, constant, x, reduced * self._scale, prices, solved)

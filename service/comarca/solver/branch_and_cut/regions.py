@@ -6,13 +6,13 @@ into one unit, and what remains is small enough for one tree of cuts.
 
 from collections.abc import Generator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from comarca.model.arrays import Flags, Floats, Ints
 from comarca.solver.branch_and_cut.tree import CutTree
-from comarca.solver.branch_and_price.generation import E_
 from comarca.solver.frontier import Frontier, Hooks
 from comarca.solver.lagrangian.dual import Dual
 from comarca.solver.lagrangian.fixing import Certificate, at_sites, cheapest_sites, narrowed
@@ -21,10 +21,11 @@ from comarca.solver.listing import Listing, lumped, regrouped, settled_lumps
 from comarca.solver.search import Steps
 from comarca.solver.sites import restricted, subset, usable
 
-_FEW_PAIRS = int(E_("PAIRS", 1500))
+_SOFTNESS = 0.05, 0.02, 0.007
+_FEW_PAIRS = 500
 """With more pairs than this after lumping, narrowing the regions further is cheaper than a tree of cuts."""
-_FIRST_REACH = E_("REACH", 4e-4)
-V = E_("V", 0) > 1
+_FIRST_REACH = 4e-4
+"""How far above its bound, relative to it, a node is first searched."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class RegionTree:
         self, listing: Listing, start: Certificate, scale: Floats, hooks: Hooks, apart: Floats
     ) -> None:
         self._listing, self._scale, self._hooks, self._apart = listing, scale, hooks, apart
-        sites, count = listing.sites, listing.kinds.count
+        sites, count = listing.sites, listing.kinds.wanted
         allowed = np.packbits(np.isfinite(sites.cost), axis=1)
         self._dearest = float(np.where(np.isfinite(sites.cost), sites.cost, 0).max(axis=0, initial=0).sum())
         self._frontier: Frontier[Regions] = Frontier()
@@ -71,54 +72,24 @@ class RegionTree:
         return self._frontier.search(self._process, self._hooks)
 
     def _process(self, ticket: int, bound: float, node: Regions) -> Generator[float, None, float]:
-        """Search the node or push its children; return a bound on the plans that neither accounts for."""
-        allowed = np.unpackbits(node.allowed, axis=1, count=len(self._scale)).view(np.bool_)
-        listing = self._listing._replace(sites=restricted(subset(self._listing.sites, node.sites), allowed))
-        listing, proof, kept = narrowed(
-            regrouped(listing, node.region, node.count, node.parent), node.proof, self._hooks.cutoff()
-        )
-        dual = Dual(listed_relaxation(listing), proof.worth, self._scale)
-        dual.resume(proof)
-        for softness in (0.05, 0.02, 0.007)[2 if node.reach else 0 :]:
-            for work in dual.ascend(softness, 40):
-                yield work
-                if dual.best.bound >= self._hooks.cutoff() or dual.best.bound > 1.01 * self._dearest:
-                    return self._hooks.cutoff()
-        cutoff = self._hooks.cutoff()
-        listing, proof, still = narrowed(listing, dual.best, cutoff)
-        if not _coverable(listing):
+        listing, node, opening = yield from self._sharpen(node)
+        bound, cutoff = max(bound, node.proof.bound), self._hooks.cutoff()
+        if bound > 1.01 * self._dearest or not _coverable(listing):
             return cutoff
-        bound = max(bound, proof.bound)
-        allowed = np.packbits(np.isfinite(listing.sites.cost), axis=1)
-        node = replace(
-            node, sites=node.sites[kept[still]], region=listing.sites.kind, allowed=allowed, proof=proof
-        )
         self._frontier.improve(ticket, bound)
-        # Search only a little above the bound at first: that settles more units, and a plan found is the node's best.
-        reach = max(node.reach * 3, _FIRST_REACH * (bound or float(self._scale.sum())))
+        # Searching only a little above the bound settles more units, and any plan found is the node's best.
+        reach = max(3 * node.reach, _FIRST_REACH * (bound or float(self._scale.sum())))
         target = cutoff if bound + 2 * reach >= min(cutoff, self._dearest) else bound + reach
-        near, lump, places = _borders(listing, proof, target)
+        near, lump, places = _borders(listing, node.proof, target)
         yield 1e-3 + listing.sites.cost.size * 5e-8
         reached = target
         if _coverable(near):
-            if V:
-                print(
-                    "node",
-                    node.count,
-                    len(node.sites),
-                    len(places),
-                    "lumps",
-                    lump.max() + 1,
-                    np.isfinite(near.sites.cost).sum(),
-                    "%.4f %.4f %.4f" % tuple(100 * (1 - x / cutoff) for x in (proof.bound, bound, target)),
-                )
             if np.isfinite(near.sites.cost).sum() > _FEW_PAIRS and len(node.sites) > node.count.sum():
-                self._split(node, bound, dual.opening[still])
+                self._split(node, bound, opening)
                 return cutoff
-            sites = node.sites[places]
             hooks = self._hooks._replace(
                 cutoff=lambda: min(target, self._hooks.cutoff()),
-                offer=lambda found: self._hooks.offer(sites[found[lump]]),
+                offer=lambda found: self._hooks.offer(node.sites[places[found[lump]]]),
             )
             tree = CutTree(near, bound, float(self._scale.mean()) / 10, hooks)
             for work in tree.steps():
@@ -129,6 +100,26 @@ class RegionTree:
             return reached
         self._push(replace(node, reach=reach), reached)
         return cutoff
+
+    def _sharpen(self, node: Regions) -> Generator[float, None, tuple[Listing, Regions, Floats]]:
+        """Raise the node's bound. Returns what is left of it, as a listing and a node, and how open each site is."""
+        allowed = np.unpackbits(node.allowed, axis=1, count=len(self._scale)).view(np.bool_)
+        listing = self._listing._replace(sites=restricted(subset(self._listing.sites, node.sites), allowed))
+        listing = regrouped(listing, node.region, node.count, node.parent)
+        listing, proof, kept = narrowed(listing, node.proof, self._hooks.cutoff())
+        dual = Dual(listed_relaxation(listing), proof.worth, self._scale)
+        dual.resume(proof)
+        stages = _SOFTNESS[-1:] if node.reach else _SOFTNESS
+        for work in chain.from_iterable(dual.ascend(softness, 40) for softness in stages):
+            yield work
+            if dual.best.bound >= self._hooks.cutoff():
+                break
+        listing, proof, still = narrowed(listing, dual.best, self._hooks.cutoff())
+        packed = np.packbits(np.isfinite(listing.sites.cost), axis=1)
+        node = replace(
+            node, sites=node.sites[kept[still]], region=listing.sites.kind, allowed=packed, proof=proof
+        )
+        return listing, node, dual.opening[still]
 
     def _split(self, node: Regions, bound: float, opening: Floats) -> None:
         """Cut one region in two, with a child for each way to share its centers."""
@@ -176,7 +167,7 @@ class RegionTree:
 
 def _coverable(listing: Listing) -> bool:
     """Whether every unit has a site, and every region enough of them."""
-    count = listing.kinds.count
+    count = listing.kinds.wanted
     enough = (np.bincount(listing.sites.kind, minlength=len(count)) >= count).all()
     return bool(enough and np.isfinite(listing.sites.cost).any(axis=0).all())
 

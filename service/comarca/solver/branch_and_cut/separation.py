@@ -17,11 +17,12 @@ class Cuts(NamedTuple):
 
     start: Ints
     columns: Ints
-    count: Ints
+    found: Ints
+    """One entry: how many cuts there are."""
 
 
 @borrowing
-def _flood(graph: Graph, source: int, closed: Flags, reached: Flags, queue: Ints) -> int:
+def flood(graph: Graph, source: int, closed: Flags, reached: Flags, queue: Ints) -> int:
     """Mark and list what the source reaches without entering a closed or marked unit; return how many."""
     queue[0], reached[source], head, tail = source, True, 0, 1
     while head < tail:
@@ -58,7 +59,7 @@ def _cut_off(graph: Graph, center: int, column: Ints, flow: Floats, piece: Ints,
             )
         if closed[center]:
             return
-        _flood(graph, center, closed, near, queue)
+        flood(graph, center, closed, near, queue)
         size, filled = 0, 0.0
         for unit in range(n):
             if closed[unit] and column[unit] >= 0:
@@ -68,14 +69,14 @@ def _cut_off(graph: Graph, center: int, column: Ints, flow: Floats, piece: Ints,
                 inside[unit] = True
         wanted = _UNITS_PER_PIECE if layer == 0 else 1
         for unit in piece:
-            at = cuts.start[cuts.count[0]]
+            at = cuts.start[cuts.found[0]]
             violated = flow[unit] > filled + _VIOLATED and (layer == 0 or flow[unit] == fullest)
-            if violated and wanted and cuts.count[0] + 1 < len(cuts.start) and at + size < len(cuts.columns):
+            if violated and wanted and cuts.found[0] + 1 < len(cuts.start) and at + size < len(cuts.columns):
                 cuts.columns[at] = column[unit]
                 for place in range(size):
                     cuts.columns[at + 1 + place] = column[rim[place]]
-                cuts.count[0] += 1
-                cuts.start[cuts.count[0]], wanted = at + 1 + size, wanted - 1
+                cuts.found[0] += 1
+                cuts.start[cuts.found[0]], wanted = at + 1 + size, wanted - 1
         if not size or filled + _VIOLATED >= fullest:
             return
 
@@ -95,16 +96,16 @@ def separate(graph: Graph, centers: Ints, column: Ints, x: Floats) -> Cuts:
         np.empty(n, np.int64),
     )
     for site, center in enumerate(centers):
-        opened, before = x[column[site, center]], cuts.count[0]
+        opened, before = x[column[site, center]], cuts.found[0]
         for level in (1e-6, 0.3 * opened, 0.6 * opened):
-            if opened <= _VIOLATED or cuts.count[0] > before:
+            if opened <= _VIOLATED or cuts.found[0] > before:
                 break
             for unit in range(n):
                 flow[unit] = x[column[site, unit]] if column[site, unit] >= 0 else 0.0
                 closed[unit], reached[unit] = flow[unit] <= level, False
-            _flood(graph, center, closed, reached, queue)
+            flood(graph, center, closed, reached, queue)
             for unit in range(n):
                 if not closed[unit] and not reached[unit]:
-                    size = _flood(graph, unit, closed, reached, queue)
+                    size = flood(graph, unit, closed, reached, queue)
                     _cut_off(graph, center, column[site], flow, queue[:size], cuts)
     return cuts

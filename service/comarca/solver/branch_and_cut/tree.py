@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from comarca.model.arrays import Floats
+from comarca.solver.branch_and_cut.flips import Limits, list_flips, search_flips
 from comarca.solver.branch_and_cut.program import Program, Relaxed
 from comarca.solver.branch_and_cut.separation import separate
 from comarca.solver.frontier import Frontier, Hooks
@@ -15,6 +16,7 @@ from comarca.solver.listing import Listing
 from comarca.solver.search import Steps
 
 _WHOLE = 1e-6
+_FLIP_STEPS = 30_000
 
 
 class Node(NamedTuple):
@@ -29,10 +31,9 @@ class CutTree:
     """Searches the listing for plans below the cutoff. `scale` is a telling difference in cost."""
 
     def __init__(self, listing: Listing, bound: float, scale: float, hooks: Hooks) -> None:
-        self._listing, self._hooks = listing, hooks
+        self._listing, self._scale, self._hooks = listing, scale, hooks
         self._program = program = Program(listing, scale)
         size = len(program.site)
-        self._weight = listing.amounts.mean(axis=1)[program.unit] + 1e-4
         self._rises, self._trials = np.zeros((2, size)), np.zeros((2, size))
         self._frontier: Frontier[Node] = Frontier()
         self._push(np.zeros(size), np.ones(size), None, bound, next_up=False)
@@ -69,8 +70,11 @@ class CutTree:
         free = low < high
         high[free & (relaxed.reduced >= cutoff - relaxed.bound)] = 0
         low[free & (-relaxed.reduced >= cutoff - relaxed.bound)] = 1
+        self._close_spare_sites(low, high)
+        if relaxed.solved and cutoff < math.inf and (yield from self._settle(low, high, relaxed)):
+            return self._hooks.cutoff()
         if (low < high).any():
-            self._split(low, high, relaxed.x, bound)
+            self._split(low, high, relaxed, bound)
         elif free.any():
             self._push(low, high, None, bound, next_up=True)
         elif not relaxed.solved:
@@ -86,19 +90,62 @@ class CutTree:
             yield work
             if relaxed is None:
                 continue
-            self._hooks.count(iterations=1)
+            self._hooks.tally(iterations=1)
             if relaxed.bound >= self._hooks.cutoff() or not relaxed.solved:
                 return relaxed
             added = program.tie_to_centers(relaxed.x)
             added += program.add_cuts(
                 separate(self._listing.graph, self._listing.sites.center, program.column, relaxed.x)
             )
-            self._hooks.count(cuts=added)
+            self._hooks.tally(cuts=added)
             if not added:
                 return relaxed
 
-    def _split(self, low: Floats, high: Floats, x: Floats, bound: float) -> None:
-        pair = self._choose(low < high, x)
+    def _close_spare_sites(self, low: Floats, high: Floats) -> None:
+        """Rule out the other sites of each kind whose open ones are decided."""
+        program, kind, count = self._program, self._listing.sites.kind, self._listing.kinds.wanted
+        full = np.bincount(kind, low[program.opening], minlength=len(count)) >= count
+        closed = (full[kind] & (low[program.opening] == 0)) | (high[program.opening] == 0)
+        high[closed[program.site] & (low == 0)] = 0
+
+    def _settle(self, low: Floats, high: Floats, relaxed: Relaxed) -> Generator[float, None, bool]:
+        """If the centers are decided, try to finish the node by `search_flips`; return whether that did."""
+        listing, program, kinds = self._listing, self._program, self._listing.kinds
+        opened = np.flatnonzero(high[program.opening])
+        decided = np.array_equal(
+            np.bincount(listing.sites.kind[opened], minlength=len(kinds.wanted)), kinds.wanted
+        )
+        if not decided or len(listing.relations) or listing.budget_use.any():
+            return False
+        column, units, centers = (
+            program.column[opened],
+            np.arange(len(listing.amounts)),
+            listing.sites.center[opened],
+        )
+        possible = (column >= 0) & (high[column] > 0)
+        required = possible & (low[column] > 0)
+        required[np.arange(len(opened)), centers] = True
+        possible &= required | ~required.any(axis=0)
+        if (required.sum(axis=0) > 1).any() or not possible.any(axis=0).all():
+            return True
+        cost, reduced = listing.sites.cost[opened], np.where(possible, relaxed.reduced[column], math.inf)
+        cutoff = self._hooks.cutoff()
+        room = cutoff - relaxed.constant - float(reduced.min(axis=0).sum())
+        kind = listing.sites.kind[opened]
+        prices = (np.ascontiguousarray(relaxed.prices[:, side, opened].T) for side in (0, 1))
+        limits = Limits(kinds.lower[kind], kinds.upper[kind], *prices)
+        home, flips = list_flips(listing.amounts, limits, cost, reduced, room)
+        start = float(cost[home, units].sum())
+        best, added, left = search_flips(
+            listing.graph, listing.amounts, centers, limits, flips, home, room, cutoff - start, _FLIP_STEPS
+        )
+        if len(best):
+            self._hooks.offer(opened[best])
+        yield 2e-4 + (_FLIP_STEPS - left) * (30 + 5 * limits.lower.size) * 1e-9
+        return left > 0 and (not len(best) or self._hooks.cutoff() <= start + added)
+
+    def _split(self, low: Floats, high: Floats, relaxed: Relaxed, bound: float) -> None:
+        pair, x = self._choose(low < high, relaxed), relaxed.x
         lowest = self._frontier.bound
         dive = bound <= lowest + 0.5 * (self._hooks.cutoff() - lowest)
         nearer = int(x[pair] > 0.5)
@@ -107,15 +154,23 @@ class CutTree:
             branch = pair, side, max(abs(side - x[pair]), 0.01)
             self._push(low, high, branch, bound, next_up=dive and side == nearer)
 
-    def _choose(self, free: NDArray[np.bool_], x: Floats) -> int:
-        """A center if one is in doubt; else the pair whose past branches, or whose weight, promise the most."""
+    def _choose(self, free: NDArray[np.bool_], relaxed: Relaxed) -> int:
+        """A center if one is in doubt; else the pair whose past branches, or whose prices, promise the most."""
+        x = relaxed.x
         doubt = np.where(free, np.minimum(x, 1 - x), -1.0)
         opening = self._program.opening
         if doubt[opening].max() > 1e-3:
             return int(opening[doubt[opening].argmax()])
+        # Settling the centers, even those not in doubt, is what lets `_settle` work.
+        if (free[opening] & (x[opening] > 0.5)).any() and np.count_nonzero(free[opening]) > 1:
+            return int(opening[np.where(free[opening], x[opening], -1).argmax()])
         pairs = np.flatnonzero(doubt > _WHOLE)
         if not len(pairs):
             return int(doubt.argmax())
-        usual = float(self._rises.sum() / ((self._trials * self._weight).sum() or 1.0)) or 1.0
-        rises = (self._rises[:, pairs] + usual * self._weight[pairs]) / (self._trials[:, pairs] + 1)
+        # Untried, a pair is guessed to cost a tenth of what its amounts fetch at its site's prices.
+        prices = relaxed.prices.sum(axis=1).T[self._program.site[pairs]]
+        guess = (
+            0.1 * (prices * self._listing.amounts[self._program.unit[pairs]]).sum(axis=1) + 1e-3 * self._scale
+        )
+        rises = (self._rises[:, pairs] + guess) / (self._trials[:, pairs] + 1)
         return int(pairs[(rises[0] * x[pairs] * rises[1] * (1 - x[pairs])).argmax()])

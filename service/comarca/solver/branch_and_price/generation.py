@@ -1,7 +1,6 @@
 """Column generation at one node of the tree."""
 
 import math
-import os
 from collections.abc import Generator
 
 import numpy as np
@@ -15,15 +14,12 @@ from comarca.solver.listing import Listing
 from comarca.solver.search import Steps
 from comarca.solver.sites import usable
 
-E_ = lambda k, d: float(os.environ.get(k, d))
-_WARM_ROUNDS = int(E_("HEAT", 3))
+_WARM_ROUNDS = 12
 """For how many rounds a site is priced after it last gave a column or was in the basis."""
-_QUICK_NODES, _FIRST_NODES, _MOST_NODES = int(E_("HL", 60)), int(E_("LIM", 1000)), 200_000
+_QUICK_NODES, _FIRST_NODES, _MOST_NODES = 150, 1000, 200_000
 """Limits on one site's search: in a quick round, in the first full round, and ever."""
-_NEARLY = E_("EARLY", 0.1)
+_NEARLY = 0.3
 """Branch once the master can fall by no more than this share of the way from the bound to the cutoff."""
-GROW = E_("GROW", 2)
-MOVE = E_("MOVE", 1)
 _WIDEST_BOX = 1e7
 
 
@@ -44,8 +40,8 @@ class Generation:
         self._limit = _FIRST_NODES
 
     def run(self, middle: Floats, box: Floats, floor: float) -> Steps:
-        """Start with the duals held within `box` of `middle`. The node's bound is known to be `floor` or more."""
-        master, best_guess = self._master, (floor if E_("FL", 0) or floor == 0 else -math.inf)
+        """Start with the duals within `box` of `middle`. The node's bound is known to be `floor` or more."""
+        master = self._master
         while True:
             master.set_box(middle, box)
             yield from master.solve()
@@ -58,15 +54,13 @@ class Generation:
             if self.closed or (full and fractional and self._nearly(guess)):
                 return
             if len(found):
-                self._hooks.count(columns=master.add(self._priced, found))
-                if guess > best_guess and MOVE:
-                    middle, best_guess = duals, guess
+                self._hooks.tally(columns=master.add(self._priced, found))
             elif full and not finished and self._limit < _MOST_NODES:
                 self._limit *= 4
-            elif real or box[0] > _WIDEST_BOX:
+            elif real or box.min() > _WIDEST_BOX:
                 return
             else:
-                middle, box = duals, box * GROW
+                middle, box = duals, box * 2
 
     def _offer_if_whole(self) -> bool:
         sites, values, holds = self._master.solution()
@@ -82,16 +76,12 @@ class Generation:
         self, duals: Floats, real: bool, fractional: bool
     ) -> Generator[float, None, tuple[float, bool, bool]]:
         """Price; return a guess at the bound, whether the round was full, and whether every search finished."""
-        master, priced, kind, cutoff = (
-            self._master,
-            self._priced,
-            self._listing.sites.kind,
-            self._hooks.cutoff(),
-        )
+        master, priced, kind = self._master, self._priced, self._listing.sites.kind
+        cutoff = self._hooks.cutoff()
         # With the master above the cutoff, columns too slight to bring it back below need not be found.
         spare = max(0.0, master.value - cutoff - self._margin) / len(self._listing.kinds.of_territory)
         thresholds = duals[master.n : -1] - spare
-        self._hooks.count(iterations=1)
+        self._hooks.tally(iterations=1)
         self.warmth -= 1
         self.warmth[master.basic_sites] = _WARM_ROUNDS
         priced.size[:] = 0
@@ -123,7 +113,7 @@ class Generation:
 
     def _bound(self, duals: Floats, values: Floats) -> float:
         """The Lagrangian bound, given a lower bound on each site's subproblem."""
-        count, worth = self._listing.kinds.count, duals[: self._master.n]
+        count, worth = self._listing.kinds.wanted, duals[: self._master.n]
         opened = cheapest_sites(values, self._listing.sites.kind, count, np.empty(len(count)))
         return float(worth.sum() + min(0.0, duals[-1]) + opened - 1e-13 * np.abs(duals).sum())
 

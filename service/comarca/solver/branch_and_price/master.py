@@ -32,7 +32,7 @@ class Snapshot(NamedTuple):
 
 class Master:
     def __init__(self, listing: Listing) -> None:
-        self.n, count = len(listing.amounts), listing.kinds.count
+        self.n, count = len(listing.amounts), listing.kinds.wanted
         self.m = m = self.n + len(count) + 1
         self._listing = listing
         self._usual = 4 * m + 200
@@ -63,7 +63,7 @@ class Master:
         if snapshot is not None:
             self._append(snapshot.site, snapshot.size, snapshot.units)
         yield from self._invert(2 * np.arange(self.m) if snapshot is None else snapshot.basis)
-        banned = self.breaking(listing.sites.cost, listing.relations)
+        banned = _ruled_out(self.columns, self.site, 2 * self.m, self.count, listing.sites.cost)
         yield from self._restore(banned)
         self._keep(~banned)
 
@@ -121,9 +121,11 @@ class Master:
         self.columns.cost[1 : 2 * self.m : 2] = width - middle
         self.columns.cost[2 * self.m - 2] = 0.0
 
-    def breaking(self, cost: Floats, relations: Ints) -> Flags:
-        """The columns that use a pair of infinite cost, or break a relation."""
-        return _breaking(self.columns, self.site, 2 * self.m, self.count, cost, relations)
+    def sending(self, unit: int, sites: Flags) -> Flags:
+        """The columns that give the unit to one of the marked sites."""
+        cost = np.zeros((2, self.n))
+        cost[1, unit] = np.inf
+        return _ruled_out(self.columns, sites[self.site].astype(np.int64), 2 * self.m, self.count, cost)
 
     def _restore(self, banned: Flags) -> Steps:
         """Make the basis feasible and free of banned columns, from nothing if the pivots fail."""
@@ -221,13 +223,10 @@ def _complete(listing: Listing, columns: Columns, site: Ints, start: int, end: i
 
 
 @kernel
-def _breaking(columns: Columns, site: Ints, start: int, end: int, cost: Floats, relations: Ints) -> Flags:
-    breaking, holder = np.zeros(end, np.bool_), np.zeros(cost.shape[1], np.int64)
+def _ruled_out(columns: Columns, site: Ints, start: int, end: int, cost: Floats) -> Flags:
+    """The columns that use a pair of infinite cost."""
+    ruled_out = np.zeros(end, np.bool_)
     for column in range(start, end):
-        for unit in columns.rows[column, : columns.size[column] - 1]:
-            holder[unit] = column
-            breaking[column] |= cost[site[column], unit] == np.inf
-        for index in range(len(relations)):
-            held = (holder[relations[index, 0]] == column) + (holder[relations[index, 1]] == column)
-            breaking[column] |= held == 2 - relations[index, 2]
-    return breaking
+        for entry in range(columns.size[column] - 1):
+            ruled_out[column] |= cost[site[column], columns.rows[column, entry]] == np.inf
+    return ruled_out

@@ -55,6 +55,18 @@ def _dot(columns: Columns, column: int, vector: Floats) -> float:
 
 
 @borrowing
+def _dots(columns: Columns, column: int, first: Floats, second: Floats) -> tuple[float, float]:
+    """`_dot` with two vectors, in one pass over the column."""
+    one = other = 0.0
+    for entry in range(columns.size[column]):
+        row = columns.rows[column, entry]
+        one += first[row]
+        other += second[row]
+    sign, use = columns.sign[column], columns.use[column]
+    return one * sign + use * first[-1], other * sign + use * second[-1]
+
+
+@borrowing
 def _express(columns: Columns, column: int, basis: Basis, out: Floats) -> float:
     """Write the column in terms of the basis; return the squared length of its edge."""
     length, sign, use, last = 1.0, columns.sign[column], columns.use[column], basis.inverse[-1]
@@ -165,10 +177,10 @@ def primal(columns: Columns, count: int, basis: Basis, limit: int) -> int:
             row[index] = basis.inverse[index, leaving]
         for column in range(count):
             if not basis.basic[column]:
-                ratio, edge = _dot(columns, column, row), basis.edge[column]
+                (ratio, overlap), edge = _dots(columns, column, row, products), basis.edge[column]
                 basis.reduced[column] -= gain * ratio
-                if edge > 0 and ratio != 0:
-                    edge += ratio * (ratio * length - 2 * _dot(columns, column, products))
+                if edge > 0:
+                    edge += ratio * (ratio * length - 2 * overlap)
                     basis.edge[column] = max(edge, 1 + ratio * ratio)
         basis.reduced[left], basis.edge[left] = -gain / entering[leaving], length / entering[leaving] ** 2
     return limit

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from comarca.model.arrays import Floats, Ints
-from comarca.solver.branch_and_price.branching import Split, any_split, pair_splits, site_splits
-from comarca.solver.branch_and_price.generation import E_, Generation
+from comarca.solver.branch_and_price.branching import Split, any_split, near_or_far
+from comarca.solver.branch_and_price.generation import Generation
 from comarca.solver.branch_and_price.master import Master, Snapshot
 from comarca.solver.branch_and_price.pricing import Priced
 from comarca.solver.frontier import Frontier, Hooks
@@ -18,18 +18,17 @@ from comarca.solver.lagrangian.fixing import Certificate, cheapest_sites, surviv
 from comarca.solver.listing import Listing
 from comarca.solver.search import Steps
 
-_BOX = E_("BOX", 0.05)
+_BOX = 0.03
 """How far the duals may first stray, relative to their usual size."""
-_CANDIDATES, _TRIAL_PIVOTS = int(E_("NS", 8)), int(E_("SP", 25))
-NP = int(E_("NP", 0))
-DIVE = E_("DIVE", 0.3)
+_CANDIDATES, _TRIAL_PIVOTS = 8, 40
+_DIVE = 0.3
+"""Go on to a child at once while its bound is within this share of the way from the lowest to the cutoff."""
 
 
 @dataclass(frozen=True)
 class Node:
     allowed: NDArray[np.uint8]
     """The pairs, as packed bits, before the split."""
-    relations: Ints
     duals: Floats
     warmth: Ints
     columns: Snapshot | None = None
@@ -37,7 +36,7 @@ class Node:
 
     @property
     def size(self) -> int:
-        return sum(array.nbytes for array in (self.allowed, self.duals, self.warmth, *(self.columns or ())))
+        return self.allowed.nbytes + 40 * len(self.duals) + (3 * self.columns.units.nbytes if self.columns else 0)
 
 
 class Tree:
@@ -50,7 +49,7 @@ class Tree:
     def __init__(
         self, listing: Listing, start: Certificate, scale: Floats, hooks: Hooks, guide: Floats | None = None
     ) -> None:
-        sites, count, n = listing.sites, listing.kinds.count, len(listing.amounts)
+        sites, count, n = listing.sites, listing.kinds.wanted, len(listing.amounts)
         self._unit = unit = min(float(scale.mean()), max(2 * hooks.cutoff() / n, 1e-9 * float(scale.mean())))
         self._listing = listing._replace(sites=sites._replace(cost=sites.cost / unit))
         self._dearest = (
@@ -65,9 +64,7 @@ class Tree:
         last = np.zeros(len(count))
         if cheapest_sites(start.values, sites.kind, count, last) < math.inf:
             duals = np.concatenate([start.worth, last, [-start.toll]]) / unit
-            root = Node(
-                np.packbits(np.isfinite(sites.cost)), listing.relations, duals, np.full(len(guide), 2)
-            )
+            root = Node(np.packbits(np.isfinite(sites.cost)), duals, np.full(len(guide), 2))
             self._frontier.push(root, max(0.0, start.bound / unit), root.size)
 
     @property
@@ -96,10 +93,11 @@ class Tree:
     def _listing_at(self, node: Node) -> Listing:
         sites = self._listing.sites
         allowed = np.unpackbits(node.allowed, count=sites.cost.size).reshape(sites.cost.shape)
-        cost, relations = np.where(allowed, sites.cost, math.inf), node.relations
+        cost = np.where(allowed, sites.cost, math.inf)
         if node.split:
-            cost, relations = node.split[0].apply(node.split[1], cost, relations)
-        return self._listing._replace(sites=sites._replace(cost=cost), relations=relations)
+            split, side = node.split
+            cost[split.marked != side, split.unit] = math.inf
+        return self._listing._replace(sites=sites._replace(cost=cost))
 
     def _process(
         self, ticket: int, bound: float, node: Node, master: Master, priced: Priced
@@ -125,18 +123,18 @@ class Tree:
             self._offer_only_plan(listing)
             return cutoff
         split, first = choice
-        child = Node(np.packbits(allowed), listing.relations, duals, generation.warmth, master.snapshot())
+        child = Node(np.packbits(allowed), duals, generation.warmth, master.snapshot())
         lowest = self._frontier.bound
         for side in (not first, first):
-            dive = side == first and bound <= lowest + DIVE * (cutoff - lowest)
+            dive = side == first and bound <= lowest + _DIVE * (cutoff - lowest)
             self._frontier.push(replace(child, split=(split, side)), bound, child.size // 2, next_up=dive)
         yield 1e-3 + allowed.size * 2e-8
         return cutoff
 
     def _offer_only_plan(self, listing: Listing) -> None:
         allowed, kinds = np.isfinite(listing.sites.cost), listing.kinds
-        opened = np.bincount(listing.sites.kind[allowed.any(axis=1)], minlength=len(kinds.count))
-        if allowed.any(axis=0).all() and np.array_equal(opened, kinds.count):
+        opened = np.bincount(listing.sites.kind[allowed.any(axis=1)], minlength=len(kinds.wanted))
+        if allowed.any(axis=0).all() and np.array_equal(opened, kinds.wanted):
             self._hooks.offer(allowed.argmax(axis=0))
 
     def _choose_split(
@@ -144,17 +142,15 @@ class Tree:
     ) -> Generator[float, None, tuple[Split, bool] | None]:
         """Of a few likely splits, the one that raises the master most on both sides; and its cheaper side."""
         cost, solution = listing.sites.cost, master.solution()
-        splits = site_splits(self._guide, *solution, _CANDIDATES) + (
-            pair_splits(*solution[1:], NP) if NP else []
-        )
+        splits = near_or_far(self._guide, *solution, _CANDIDATES)
         if not splits:
             split = any_split(cost, *solution)
             return None if split is None else (split, True)
-        master.set_box(master.basis.dual.copy(), E_("SBOX", 4) * self._box)
+        master.set_box(master.basis.dual.copy(), 2 * self._box)
         yield from master.solve()
         rises = np.zeros((len(splits), 2))
         for index, side in np.ndindex(rises.shape):
-            banned = master.breaking(*splits[index].apply(bool(side), cost, listing.relations[:0]))
+            banned = master.sending(splits[index].unit, splits[index].marked != side)
             rises[index, side] = yield from master.rise(banned, _TRIAL_PIVOTS)
         best = int((rises + 1e-6).prod(axis=1).argmax())
         return splits[best], bool(rises[best, 1] <= rises[best, 0])

@@ -23,14 +23,16 @@ from comarca.solver.lagrangian.subproblems import (
 )
 from comarca.solver.search import Steps
 
-_SECONDS_PER_WORK = 2.5e-9
-_SLICE_WORK = 20_000_000
+_SECONDS_PER_WORK = 4e-9
+_SLICE_PAIRS = 200_000
+_EVALUATIONS_PER_SWEEP = 20
+_RUNS_PER_TERRITORY, _FEWEST_RUNS = 10, 80
 
 
 class Dual:
     def __init__(self, model: Relaxation, worth: Floats, scale: Floats) -> None:
         """`worth` is a first guess at the units' prices, and `scale` the usual size of each."""
-        sites, count = model.sites, model.kinds.count
+        sites, count = model.sites, model.kinds.wanted
         self.model, self.group, self.count = model, sites.kind, count
         self._per_territory = float(scale.sum() / count.sum())
         budget_scale = float(scale @ (model.budget_use > 0)) / (float(model.budget_use.sum()) or 1.0) ** 2
@@ -45,29 +47,63 @@ class Dual:
         self.best = Certificate(-math.inf, worth, 0.0, self.prices, self.opening)
         self._active = np.arange(len(sites.center))
         self._work = 0.0
+        # Sites close together have like values. So on a large map most evaluations solve only some of them.
+        stride = len(sites.center) // max(_FEWEST_RUNS, _RUNS_PER_TERRITORY * int(count[-1]))
+        self._stride = stride if stride >= 4 and len(model.blocks.order) else 0
+        if self._stride:
+            self._activate(self.opening.copy())
 
     def resume(self, proof: Certificate) -> None:
         """Start from the multipliers of a problem that this one narrows, whose bound therefore holds here."""
         self.at, self.best = np.append(proof.worth, proof.toll), proof
         self.prices[:] = proof.prices
 
-    def ascend(self, softness: float, evaluations: int, patience: float = 0.02) -> Steps:
-        """Climb at one softness: the band of fading units, relative to their prices.
-
-        The climb ends early once ten evaluations gain less than `patience` times what smoothing costs.
-        """
+    def ascend(self, softness: float, evaluations: int) -> Steps:
+        """Climb at one softness: the band of fading units, relative to their prices."""
         if (np.bincount(self.group, minlength=len(self.count)) < self.count).any():
             self.best = self.best._replace(bound=math.inf)
             yield 0.0
-            return
+        elif not self._stride:
+            yield from self._climb(softness, evaluations)
+        else:
+            for _ in range(math.ceil(evaluations / _EVALUATIONS_PER_SWEEP)):
+                yield from self._climb(softness, _EVALUATIONS_PER_SWEEP + self._stride // 2)
+                before = self.best.bound
+                yield from self._sweep(softness)
+                if 0 < self.best.bound - before < 0.01 * softness**2 * abs(before) < math.inf:
+                    return
+
+    def _climb(self, softness: float, evaluations: int) -> Steps:
+        """Climb over the active sites, until ten evaluations gain little beside what smoothing costs."""
         history = []
-        enough = patience * softness**2 * self._per_territory * float(self.count.sum()) * 0.1
+        enough = 0.002 * softness**2 * float(self._scale[:-1].sum())
         for value in climb(lambda at: self._evaluate(at, softness), self.at, self._scale, 0.3 * softness):
             history.append(value)
             work, self._work = self._work, 0.0
             yield work
             if len(history) >= evaluations or (len(history) > 10 and value - history[-11] < enough):
                 return
+
+    def _sweep(self, softness: float) -> Steps:
+        """Solve every site, which gives a bound, and choose the next active ones."""
+        point, every = self._point(self.at.copy(), softness), np.arange(len(self.group))
+        smooth, exact = np.empty((2, len(every)))
+        size = max(1, _SLICE_PAIRS * int(self.count.sum()) // len(point.worth))
+        for first in range(0, len(every), size):
+            part = slice(first, first + size)
+            yield solve_sites(self.model, point, every[part], smooth[part], exact[part]) * _SECONDS_PER_WORK
+        self._certify(point, exact)
+        self._activate(smooth)
+
+    def _activate(self, values: Floats) -> None:
+        """Keep the most open sites, and add the cheapest of each run of neighbours."""
+        active = self.group != self.group[-1]
+        most_open = np.argsort(-self.opening, kind="stable")[: 3 * len(values) // (2 * self._stride)]
+        active[most_open[self.opening[most_open] > 1e-4]] = True
+        self.opening[~active] = 0
+        runs = np.append(np.where(active, math.inf, values), np.full(-len(values) % self._stride, math.inf))
+        active[runs.reshape(-1, self._stride).argmin(axis=1) + np.arange(0, len(values), self._stride)] = True
+        self._active = np.flatnonzero(active)
 
     def _point(self, at: Floats, softness: float) -> Point:
         band = softness * np.append(self._scale[:-1], 0.3 * self._per_territory)
@@ -85,7 +121,8 @@ class Dual:
         smooth, exact, opening = np.empty((3, len(which)))
         work = solve_sites(model, point, which, smooth, exact)
         constant = float(point.worth.sum()) - point.toll
-        self._certify(point, constant, exact)
+        if not self._stride:
+            self._certify(point, exact)
         temperature = 0.15 * softness**2 * self._per_territory
         value = constant + open_sites(
             smooth, self.group[which], self.count, temperature, opening, self._level
@@ -100,8 +137,9 @@ class Dual:
         spare = (used - 1) if at[-1] > 0 else max(0.0, used - 1) - debt
         return value - 0.5 * debt * at[-1], np.append(1 - covered, spare)
 
-    def _certify(self, point: Point, constant: float, values: Floats) -> None:
-        total = constant + cheapest_sites(values, self.group, self.count, np.empty(len(self.count)))
+    def _certify(self, point: Point, values: Floats) -> None:
+        total = float(point.worth.sum()) - point.toll
+        total += cheapest_sites(values, self.group, self.count, np.empty(len(self.count)))
         bound = total - 1e-11 * (float(np.abs(point.worth).sum()) + point.toll)
         if bound > self.best.bound:
             self.best = Certificate(bound, point.worth.copy(), point.toll, self.prices.copy(), values)

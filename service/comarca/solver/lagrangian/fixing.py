@@ -52,7 +52,7 @@ def priced_value(listing: Listing, site: int, prices: Floats, reduced: Floats, n
             net[unit] += price * listing.amounts[unit, activity]
     for unit in range(len(net)):
         value += min(0.0, net[unit])
-    return value + max(0.0, net[center])  # type: ignore[no-any-return]
+    return value + max(0.0, net[center])
 
 
 @kernel
@@ -92,7 +92,7 @@ def survivors(listing: Listing, proof: Certificate, cutoff: float) -> Flags:
 
     A site that takes a unit also takes a path to it, and pays for every unit on the way that it did not want.
     """
-    sites, n, group, count = listing.sites, len(proof.worth), listing.sites.kind, listing.kinds.count
+    sites, n, group, count = listing.sites, len(proof.worth), listing.sites.kind, listing.kinds.wanted
     allowed = np.zeros((len(sites.center), n), np.bool_)
     last, room = np.empty(len(count)), cutoff - proof.bound
     if cheapest_sites(proof.values, group, count, last) == math.inf:

@@ -31,17 +31,21 @@ def listed_relaxation(listing: Listing) -> Relaxation:
 
 
 def mapped_relaxation(problem: Problem) -> Relaxation:
-    """With memory linear in n. Locks are dropped, and territories without a fixed center become one kind."""
+    """With memory linear in n. Locks are dropped, and territories without a fixed center become one kind.
+
+    That kind's sites come last, with neighbours close together in the list.
+    """
     fixed, free = np.flatnonzero(problem.fixed_center != NOWHERE), problem.fixed_center == NOWHERE
     of_territory = np.full(problem.p, len(fixed))
     of_territory[fixed] = np.arange(len(fixed))
     label, lower, upper = fixed, problem.lower[fixed], problem.upper[fixed]
     center, kind = problem.fixed_center[fixed], np.arange(len(fixed))
+    blocks = build_blocks(problem.metric, problem.amounts)
     if free.any():
         label = np.append(label, ANY_LABEL if moves_matter(problem) else NOWHERE)
         lower = np.vstack([lower, problem.lower[free].min(axis=0)])
         upper = np.vstack([upper, problem.upper[free].max(axis=0)])
-        others = np.setdiff1d(np.arange(problem.n), center)
+        others = blocks.order[~np.isin(blocks.order, center)]
         center, kind = np.append(center, others), np.append(kind, np.full(len(others), len(fixed)))
     return Relaxation(
         Kinds(of_territory, np.bincount(of_territory), label, lower, upper),
@@ -49,7 +53,7 @@ def mapped_relaxation(problem: Problem) -> Relaxation:
         problem.amounts,
         problem.current,
         budget_use(problem),
-        build_blocks(problem.metric, problem.amounts),
+        blocks,
         problem.metric,
         problem.move_weight * (0.0 if problem.minimax else problem.move_cost),
         math.inf,

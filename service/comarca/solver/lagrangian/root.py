@@ -13,7 +13,7 @@ from comarca.solver.listing import Listing, build_listing
 from comarca.solver.search import Search, Steps
 from comarca.solver.sites import build_kinds, build_sites, fits_dense, priced, tightened
 
-_LISTED_UNITS = 600
+_LISTED_UNITS = 400
 """Above this, finding a center's units on the map is quicker than reading its row of all pairs."""
 
 
@@ -22,7 +22,7 @@ class Root:
         self._search = search
         problem = search.problem
         self._kinds = kinds = build_kinds(problem)
-        self._plain = problem.p > 1 and len(kinds.count) == 1
+        self._plain = problem.p > 1 and len(kinds.wanted) == 1
         self._listing: Listing | None = None
         if fits_dense(problem, kinds) and not (self._plain and problem.n > _LISTED_UNITS):
             sites = tightened(problem, kinds, priced(problem, kinds, build_sites(problem, kinds)))
@@ -49,7 +49,8 @@ class Root:
             if not self._plain:
                 return None
             last = np.empty(1)
-            cheapest_sites(proof.values, self._dual.group, self._kinds.count, last)
+            cheapest_sites(proof.values, self._dual.group, self._kinds.wanted, last)
+            proof = at_sites(proof, np.argsort(self._dual.model.sites.center))
             hopeful = proof.values - last < cutoff - proof.bound
             if np.count_nonzero(hopeful) * problem.n > most_pairs:
                 return None

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from numba.core import caching, config
+from numba.core.runtime import rtsys
 
 _SOLVER = Path(__file__).parent
 _IMPORT = re.compile(r"^from comarca\.solver\.([\w.]+) import", re.MULTILINE)
@@ -61,10 +62,12 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba's public loader first imports its whole compiler, and SciPy with it. Loading needs only this.
+        rtsys.initialize(context)
         for place in _PLACES:
             # An index left by another version may name types that are gone: that is a miss like any other.
             with suppress(Exception):
-                if (compiled := place(self._function).load_overload(signature, context)) is not None:
+                if (compiled := place(self._function)._load_overload(signature, context)) is not None:
                     return compiled
         return None
 

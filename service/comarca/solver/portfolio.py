@@ -20,7 +20,7 @@ def run_method(search: Search) -> None:
     else:
         _improve_and_prove(search, crew)
     if method in ("auto", "heuristic") and resolve.suits(search.problem):
-        crew.add(resolve.steps(search), 1.0, delay=1.0)
+        crew.add(resolve.steps(search), 0.3, delay=1.0)
     crew.run()
 
 

@@ -32,5 +32,5 @@ def solve(
     checked, settings = read_instance(document)
     from comarca import solver
 
-    solver.warm_up()
+    solver.warm_up(settings.method)
     return solver.solve(checked, settings, on_progress, cancelled=cancelled)

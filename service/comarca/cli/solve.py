@@ -30,7 +30,7 @@ def command(as_json: bool, output: tuple[Path, ...], map_file: Path | None, **fl
     """
     refuse_overwriting([*output, map_file], flags)
     source = read_input(**flags)
-    _warm_up()
+    _warm_up(source.options.method)
     result, solving = _solve(source)
     code = Outputs(as_json, output, map_file).report(source, result)
     if not solving.done():
@@ -40,14 +40,14 @@ def command(as_json: bool, output: tuple[Path, ...], map_file: Path | None, **fl
     sys.exit(code)
 
 
-def _warm_up() -> None:
+def _warm_up(method: str) -> None:
     message = "Loading the solver. The first time after an install, compiling it takes a few minutes."
     notice = threading.Timer(_PATIENCE_SECONDS, click.echo, [message], {"err": True})
     notice.start()
     try:
         from comarca.solver import warm_up
 
-        warm_up()
+        warm_up(method)
     finally:
         notice.cancel()
 

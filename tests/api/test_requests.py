@@ -196,3 +196,28 @@ def test_a_database_that_is_not_migrated_is_alive_but_not_ready(tmp_path):
     assert client.get("/healthz").status_code == 200
     assert "comarca migrate" in client.get("/readyz").json["detail"]
     assert_problem(client.get("/v1/jobs"), 503)
+
+
+def test_a_body_read_as_windows_1252_is_told_so(client):
+    text = json.dumps(tiny(name="Cádiz"), ensure_ascii=False)
+    accepted = client.post("/v1/jobs", data=text.encode("cp1252"))
+    assert accepted.json["name"] == "Cádiz"
+    assert "Windows-1252" in json.loads(accepted.headers["Comarca-Warnings"])[0]
+    assert "Windows-1252" in client.post("/v1/validations", data=text.encode("cp1252")).json["warnings"][0]
+    assert client.post("/v1/jobs", data=text.encode()).headers["Comarca-Warnings"] == "[]"
+
+
+def test_gzip_without_its_header_is_named(client):
+    refused = client.post("/v1/jobs", data=gzip.compress(json.dumps(tiny()).encode()))
+    assert_problem(refused, 400)
+    assert "Content-Encoding" in refused.json["detail"]
+
+
+def test_a_repeated_parameter_is_not_half_ignored(client):
+    refused = client.get("/v1/jobs?state=queued&state=running")
+    assert (refused.status_code, refused.json["errors"][0]["path"]) == (422, "state")
+
+
+def test_a_trailing_slash_reaches_the_same_route(client):
+    job = client.post("/v1/jobs/", json=tiny()).json
+    assert [each["id"] for each in client.get("/v1/jobs/").json["jobs"]] == [job["id"]]

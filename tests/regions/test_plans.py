@@ -29,6 +29,12 @@ def test_going_back_appends_to_the_history(client, region):
     ]
 
 
+def test_a_plan_that_was_read_can_be_edited_and_sent_back(client, region):
+    edited = client.put(f"{region}/plan", json={"assignment": HALVES}).json | {"assignment": SHIFTED}
+    taken = client.put(f"{region}/plan", json=edited, headers={"If-Match": edited["etag"]}).json
+    assert (taken["version"], taken["source"], taken["assignment"]) == (2, "given", SHIFTED)
+
+
 def test_a_plan_that_breaks_rules_is_taken_and_told_so(client, region):
     taken = client.put(f"{region}/plan", json={"assignment": SHIFTED}).json
     assert (taken["valid"], {each["rule"] for each in taken["violations"]}) == (False, {"balance"})
@@ -39,6 +45,7 @@ def test_a_choice_that_names_no_usable_plan_is_refused(client, region):
         ({}, ""),
         ({"version": 1, "assignment": HALVES}, ""),
         ({"version": 1}, "version"),
+        ({"job": "none"}, "job"),
         ({"job_id": "none"}, "job_id"),
         ({"assignment": {"elsewhere": "west"}}, "assignment"),
     ]:

@@ -127,3 +127,11 @@ def test_an_operator_chooses_between_regions_of_the_same_name(make_client):
         client.put("/v1/regions/north", json=north(), headers=key)
     assert client.get("/v1/regions/north", headers=OPS).status_code == 409
     assert client.post("/v1/regions/north/realignments?owner=bob", headers=OPS).json["owner"] == "bob"
+
+
+def test_a_region_that_was_read_can_be_edited_and_sent_back(client, region):
+    edited = client.get(region).json | {"instance": north([2] * 6)}
+    assert client.put(region, json=edited, headers={"If-Match": edited["etag"]}).json["version"] == 2
+    assert client.get(region).json["instance"] == north([2] * 6)
+    astray = client.put(region, json=edited | {"locks": {"u0": "1"}})
+    assert (astray.status_code, astray.json["errors"][0]["path"]) == (422, "locks")

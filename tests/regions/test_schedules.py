@@ -36,6 +36,13 @@ def test_a_schedule_shows_its_next_fire_times_in_its_zone(client, region):
     assert (shown["when"], shown["adopt"], shown["paused"]) == ("invalid", False, False)
 
 
+def test_a_schedule_that_was_read_can_be_edited_and_sent_back(client, region):
+    schedule = add_schedule(client, adopt=True)
+    for send, cron in ((client.put, "0 3 * * *"), (client.patch, "0 4 * * *")):
+        changed = send(schedule, json=client.get(schedule).json | {"cron": cron}).json
+        assert (changed["cron"], changed["adopt"]) == (cron, True)
+
+
 def test_what_would_fail_in_the_night_is_refused_by_name(client, region):
     schedule = add_schedule(client)
     for fields, path in [

@@ -13,7 +13,12 @@ from schemathesis.specs.openapi.checks import (
 )
 
 from comarca.formats.generate import generate
+from comarca.metrics import Metrics
+from comarca.settings import Settings
+from comarca.worker.context import Context
+from comarca.worker.firing import fire_schedules
 from tests.support.jobs import solve, tiny
+from tests.support.regions import HALVES, add_schedule, age_schedules, end_next_job, north
 
 CHECKS = [
     not_a_server_error,
@@ -44,23 +49,38 @@ def operations(client):
     return {each.ok().label: each.ok() for each in document.get_all_operations()}
 
 
-def assert_conforms(operation, mode):
-    @QUICK
-    @given(operation.as_strategy(generation_mode=mode))
-    def conforms(case):
-        case.call_and_validate(checks=CHECKS)
+def assert_conforms(operation, **fixed):
+    """Send valid and invalid requests, with the `fixed` parts as given. Return the statuses."""
+    statuses = set()
 
-    conforms()
+    def conforms(case):
+        statuses.add(case.call_and_validate(checks=CHECKS).status_code)
+
+    # The other routes take any text, so they have no invalid request.
+    for mode in GenerationMode if operation.body or operation.query else [GenerationMode.POSITIVE]:
+        QUICK(given(operation.as_strategy(generation_mode=mode, **fixed))(conforms))()
+    return statuses
 
 
 def test_generated_requests_get_no_5xx_and_no_answer_outside_the_document(make_client):
     described = operations(make_client(max_wait_seconds=0))
     assert {"POST /v1/jobs", "GET /v1/jobs/{job_id}/events", "POST /v1/evaluations"} <= described.keys()
     for operation in described.values():
-        assert_conforms(operation, GenerationMode.POSITIVE)
-        # The other routes take any text, so they have no invalid request.
-        if operation.body or operation.query:
-            assert_conforms(operation, GenerationMode.NEGATIVE)
+        assert_conforms(operation)
+
+
+def test_generated_requests_to_a_region_and_a_schedule_that_exist_conform_too(client, database):
+    client.put("/v1/regions/north", json=north())
+    schedule = client.get(add_schedule(client, adopt=True)).json["id"]
+    age_schedules(database)
+    fire_schedules(Context(Settings(), database, Metrics()))
+    end_next_job(database, HALVES)
+    described = operations(client)
+    for label in sorted(described, key=lambda label: label.startswith("DELETE")):
+        for name, value in {"name": "north", "schedule_id": schedule}.items():
+            if f"{{{name}}}" in label:
+                statuses = assert_conforms(described[label], path_parameters={name: value})
+                assert statuses != {404}, label
 
 
 def test_every_kind_of_result_is_as_the_document_describes(client, worker):

@@ -26,6 +26,8 @@ from comarca.api.bodies import discard_unread
 from comarca.api.context import Context, context
 from comarca.api.keys import Keyring
 from comarca.api.waiting import end_heavy_work
+from comarca.api.warnings import send_warnings
+from comarca.formats.errors import InputError, child_path
 from comarca.metrics import Metrics
 from comarca.settings import Settings
 from comarca.store.database import Database
@@ -43,7 +45,7 @@ def create_app(settings: Settings) -> Flask:
     """The app connects on first use, so it starts and answers `/healthz` while the database is down."""
     app = Flask("comarca.api")
     app.json = _JsonInGivenOrder(app)
-    app.url_map.merge_slashes = False
+    app.url_map.merge_slashes = app.url_map.strict_slashes = False
     app.extensions["comarca"] = Context(
         settings,
         Database(settings.database),
@@ -52,10 +54,10 @@ def create_app(settings: Settings) -> Flask:
         BoundedSemaphore(settings.max_waiting),
         Lock(),
     )
-    for hook in (_start_clock, auth.authenticate, _refuse_nul):
+    for hook in (_start_clock, auth.authenticate, _refuse_nul, _refuse_repeats):
         app.before_request(hook)
-    app.after_request(_record)
-    app.after_request(discard_unread)
+    for finish in (_record, send_warnings, discard_unread):
+        app.after_request(finish)
     app.teardown_request(end_heavy_work)
     problems.register(app)
     api = openapi.describe(app)
@@ -80,6 +82,14 @@ def _refuse_nul() -> None:
     """Postgres cannot even compare text that holds NUL."""
     if "\0" in request.path or b"%00" in request.query_string:
         raise problems.Problem(400, "The address holds a NUL character (%00); remove it.")
+
+
+def _refuse_repeats() -> None:
+    """All but the first value would be ignored in silence. Conversions have parameters that may repeat."""
+    if request.query_string and request.blueprint != conversions.blueprint.name:
+        for name, values in request.args.lists():
+            if len(set(values)) > 1:
+                raise InputError.at(child_path("", name), "The parameter is repeated; give it once.")
 
 
 def _record(response: Response) -> Response:

@@ -4,20 +4,23 @@ import gzip
 import io
 import time
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
 from flask import Response, request
+from marshmallow import Schema
 
 from comarca.api.context import context
 from comarca.api.problems import Problem
 from comarca.api.waiting import begin_heavy_work
+from comarca.api.warnings import body_warnings
 from comarca.formats.errors import InputError, quoted
 from comarca.formats.json import parse_json
 
 _LARGE_BYTES = 1 << 20
 _CHUNK_BYTES = 1 << 18
+_GZIP_START = b"\x1f\x8b"
 _SILENT_SECONDS = 30
 _DISCARD_SECONDS = 5
 
@@ -37,6 +40,8 @@ def read_body() -> bytes:
     except OSError:
         raise Problem(400, "The body was cut short or its chunks are malformed.") from None
     if not encoding.endswith("gzip"):
+        if data.startswith(_GZIP_START):
+            raise Problem(400, "The body is gzip; say so with the header Content-Encoding: gzip.")
         if len(data) > _LARGE_BYTES:
             begin_heavy_work()
         return data
@@ -99,7 +104,7 @@ def read_json(*, optional: bool = False) -> dict[str, Any]:
     if optional and not data:
         return {}
     try:
-        document = parse_json(data, context().settings.max_nesting)
+        document = parse_json(data, context().settings.max_nesting, body_warnings())
     except InputError as error:
         first = error.errors[0]
         if "nesting" in first.message and not first.path:
@@ -108,3 +113,9 @@ def read_json(*, optional: bool = False) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise InputError.at("", "The body must be a JSON object.")
     return document
+
+
+def without_shown(body: dict[str, Any], shown: type[Schema], *, but: Container[str]) -> dict[str, Any]:
+    """Drop the fields that the service sets, so that what a caller has read and edited can be sent back."""
+    ours = shown().fields
+    return {name: value for name, value in body.items() if name in but or name not in ours}

@@ -7,6 +7,7 @@ from comarca.api.bodies import read_json
 from comarca.api.openapi import EXAMPLE, json_body
 from comarca.api.schemas import EvaluationSchema, SubmissionSchema, ValidationSchema
 from comarca.api.submissions import read_submission
+from comarca.api.warnings import body_warnings
 from comarca.formats.errors import InputError
 from comarca.model.proofs import infeasibility_reasons
 from comarca.model.report import evaluation
@@ -33,7 +34,7 @@ def validate() -> Response:
         territories=instance.p,
         infeasible=bool(reasons),
         reasons=reasons,
-        warnings=instance.warnings,
+        warnings=[*body_warnings(), *instance.warnings],
     )
 
 
@@ -51,4 +52,4 @@ def evaluate() -> Response:
         raise InputError.at("current", "Missing: give the plan to score, as unit id to territory id.")
     if instance.p > instance.n:
         raise InputError.at("territories", f"No plan has more territories than its {instance.n} units.")
-    return jsonify(evaluation(instance) | {"warnings": instance.warnings})
+    return jsonify(evaluation(instance) | {"warnings": [*body_warnings(), *instance.warnings]})

@@ -1,7 +1,6 @@
 """A user's file in, an instance out."""
 
 import io
-import json
 from dataclasses import Field, fields
 from typing import Any
 
@@ -15,6 +14,7 @@ from comarca.api.bodies import read_body
 from comarca.api.limits import read_within_limits
 from comarca.api.problems import Problem
 from comarca.api.waiting import begin_heavy_work
+from comarca.api.warnings import HEADER, body_warnings
 from comarca.formats.conversion import Recipe, convert
 from comarca.formats.errors import InputError
 from comarca.formats.fields import Choice, StrictSchema, Text, load
@@ -23,9 +23,6 @@ from comarca.formats.text import is_workbook
 
 blueprint = Blueprint("conversions", __name__, url_prefix="/v1", description="Turn a file into an instance.")
 
-_WARNINGS_HEADER = "Comarca-Warnings"
-_LONGEST_HEADER = 3000
-"""Proxies commonly allow 4 KiB for all the headers of a response."""
 _MOST_PARTS = 200
 _REPEATABLE = {flag.name for flag in fields(Recipe) if flag.default == ()}
 
@@ -48,9 +45,7 @@ RecipeSchema = StrictSchema.from_dict({flag.name: _parameter(flag) for flag in f
 _FILE = {"type": "string", "format": "binary"}
 _FORM = {"type": "object", "required": ["file"], "properties": {"file": _FILE, "edges": _FILE}}
 _BODY = {"multipart/form-data": {"schema": _FORM}, "application/octet-stream": {"schema": _FILE}}
-_HEADERS = {
-    _WARNINGS_HEADER: {"description": "How the file was read: a JSON list.", "schema": {"type": "string"}}
-}
+_HEADERS = {HEADER: {"description": "How the file was read: a JSON list.", "schema": {"type": "string"}}}
 
 
 @blueprint.post("/conversions")
@@ -69,12 +64,9 @@ def create() -> Response:
     if is_workbook(data) or is_workbook(edge_list or b""):
         begin_heavy_work()
     conversion = convert(data, _recipe(form), edge_list, read=read_within_limits)
-    response = jsonify(conversion.document)
     kept = conversion.document.get("warnings") or ()
-    response.headers[_WARNINGS_HEADER] = _header(
-        [each for each in conversion.instance.warnings if each not in kept]
-    )
-    return response
+    body_warnings().extend(each for each in conversion.instance.warnings if each not in kept)
+    return jsonify(conversion.document)
 
 
 def _upload() -> "tuple[bytes, bytes | None, MultiDict[str, str]]":
@@ -113,11 +105,3 @@ def _recipe(form: "MultiDict[str, str]") -> Recipe:
     loaded = load(RecipeSchema(), given)
     loaded |= {name: tuple(loaded.get(name, ())) for name in _REPEATABLE}
     return Recipe(**loaded)
-
-
-def _header(warnings: list[str]) -> str:
-    """JSON in ASCII, so that no text from the file can end the header."""
-    shown = list(warnings)
-    while len(json.dumps(shown)) > _LONGEST_HEADER:
-        del shown[len(shown) // 2 :]
-    return json.dumps(shown + [f"And {len(warnings) - len(shown)} more."] * (shown != warnings))

@@ -9,7 +9,7 @@ from marshmallow import EXCLUDE
 from sqlalchemy import Connection
 
 from comarca.api.auth import caller
-from comarca.api.bodies import read_json
+from comarca.api.bodies import read_json, without_shown
 from comarca.api.callbacks import check_callback
 from comarca.api.context import context
 from comarca.api.limits import check_options
@@ -76,7 +76,7 @@ def put(query: dict[str, Any], name: str) -> Response:
 
     Today's plan may well break rules, so it is taken as it is, and the answer lists what it breaks.
     """
-    choice = load(PlanChoiceSchema(), read_json())
+    choice = _read_choice()
     region, document = read_region(name, query)
     assignment, source, job_id = _chosen(region, choice)
     if source != "restored" and not any(str(unit["id"]) in assignment for unit in document["units"]):
@@ -90,6 +90,16 @@ def put(query: dict[str, Any], name: str) -> Response:
         plan = plans.put(connection, region, assignment, clock(connection), source=source, job_id=job_id)
     shown = plan.to_json(region) | {"valid": not broken, "violations": broken, "assignment": assignment}
     return tagged(jsonify(shown), plans.tag(region, plan.version))
+
+
+def _read_choice() -> dict[str, Any]:
+    body = read_json()
+    if "etag" in body:  # A plan as it was read: its `job_id` and `version` describe it, and choose nothing.
+        body = without_shown(body, JudgedPlanSchema, but=("assignment",))
+    choice = load(PlanChoiceSchema(), body)
+    if len(choice) != 1:
+        raise InputError.at("", "Give exactly one of job_id, assignment and version.")
+    return choice
 
 
 def _chosen(region: Region, choice: dict[str, Any]) -> tuple[dict[str, str], plans.Source, str | None]:

@@ -2,7 +2,7 @@
 
 from typing import Any, get_args
 
-from marshmallow import Schema, ValidationError, fields, validate, validates_schema
+from marshmallow import Schema, ValidationError, fields, validate
 
 from comarca.api.schemas import HandlingSchema, PageQuery, ViolationSchema, about, one_of
 from comarca.cron import expression_fault, time_zones
@@ -58,11 +58,6 @@ class PlanChoiceSchema(StrictSchema):
     job_id = Text(metadata=about("A finished job, whose plan to take."))
     assignment = Entries(Id(), metadata=about("Unit id to territory id."))
     version = Whole(validate=_VERSIONS, metadata=about("An earlier plan to go back to."))
-
-    @validates_schema
-    def _exactly_one(self, data: dict[str, Any], **_: Any) -> None:
-        if len(data) != 1:
-            raise ValidationError("Give exactly one of job_id, assignment and version.")
 
 
 class RunRequestSchema(HandlingSchema):

@@ -8,7 +8,7 @@ from marshmallow import EXCLUDE
 from sqlalchemy import Connection
 
 from comarca.api.auth import caller
-from comarca.api.bodies import read_json
+from comarca.api.bodies import read_json, without_shown
 from comarca.api.context import context
 from comarca.api.limits import check_count, read_within_limits
 from comarca.api.openapi import EXAMPLE, json_body
@@ -110,6 +110,15 @@ def _check_name(name: str) -> None:
         raise InputError.at("name", message)
 
 
+def _instance_in(body: dict[str, Any]) -> dict[str, Any]:
+    instance = body.get("instance")
+    if not isinstance(instance, dict):
+        return body
+    if beside := without_shown(body, WholeRegionSchema, but=()):
+        raise InputError.at(next(iter(beside)), "Unknown beside 'instance'; move it inside, or remove it.")
+    return instance
+
+
 @blueprint.get("")
 @blueprint.arguments(OwnerPageQuery, location="query", unknown=EXCLUDE)
 @blueprint.response(200, RegionPage)
@@ -130,10 +139,11 @@ def index(query: dict[str, Any]) -> Response:
 def put(query: dict[str, Any], name: str) -> Response:
     """Create a region, or give it new data
 
-    The plan in force stays as it is. The body may be sent with `Content-Encoding: gzip`.
+    The body is the instance, or an object with it as `instance`, as reading gives it.
+    It may be sent with `Content-Encoding: gzip`. The plan in force stays as it is.
     """
     _check_name(name)
-    owner, document = whose(query) or caller().name, read_json()
+    owner, document = whose(query) or caller().name, _instance_in(read_json())
     instance, _ = read_within_limits(document)
     packed = pack(document)
     with context().database.write() as connection:

@@ -12,7 +12,7 @@ from prometheus_client.core import GaugeMetricFamily
 from sqlalchemy import Connection
 
 from comarca.api.auth import caller
-from comarca.api.bodies import read_json
+from comarca.api.bodies import read_json, without_shown
 from comarca.api.callbacks import check_callback
 from comarca.api.context import context
 from comarca.api.limits import check_count, check_options
@@ -175,7 +175,7 @@ def read(schedule_id: str) -> Response:
 @blueprint.response(200, ScheduleSchema)
 def replace(schedule_id: str) -> Response:
     """Replace a schedule, keeping its runs"""
-    return _change(schedule_id, _DEFAULTS | load(NewScheduleSchema(), read_json()))
+    return _change(schedule_id, _DEFAULTS | load(NewScheduleSchema(), _read_changes()))
 
 
 @blueprint.patch("/<schedule_id>")
@@ -186,7 +186,7 @@ def amend(schedule_id: str) -> Response:
 
     Each is replaced whole, and null returns it to its default.
     """
-    body = read_json()
+    body = _read_changes()
     cleared = {name: default for name, default in _DEFAULTS.items() if body.get(name, ...) is None}
     return _change(schedule_id, cleared | load(ScheduleChangeSchema(), body))
 
@@ -203,6 +203,10 @@ def pause(schedule_id: str) -> Response:
 def resume(schedule_id: str) -> Response:
     """Fire again from now on; times that passed meanwhile are not made up"""
     return _change(schedule_id, {"paused": False})
+
+
+def _read_changes() -> dict[str, Any]:
+    return without_shown(read_json(), ScheduleSchema, but=ScheduleChangeSchema().fields)
 
 
 def _change(schedule_id: str, changes: dict[str, Any]) -> Response:

@@ -6,13 +6,12 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from typing import Any
 
 import click
 
 from comarca import logs, webhooks
-from comarca.settings import Description, Role, Settings, SettingsError
+from comarca.settings import Description, Role, Settings, SettingsError, descriptions
 
 
 def service_command(name: str, *roles: Role) -> Callable[[Callable[[Settings], None]], click.Command]:
@@ -29,9 +28,9 @@ def service_command(name: str, *roles: Role) -> Callable[[Callable[[Settings], N
                 raise _Misconfigured(str(error)) from None
 
         options: list[click.Parameter] = [
-            _option(field.name, field.default, field.metadata["description"])
-            for field in fields(Settings)
-            if set(roles) & set(field.metadata["description"].roles)
+            _option(setting, getattr(Settings, setting), description)
+            for setting, description in descriptions().items()
+            if set(roles) & set(description.roles)
         ]
         return click.Command(name, callback=invoke, params=options, help=function.__doc__)
 

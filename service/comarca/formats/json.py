@@ -25,9 +25,9 @@ class _Repeating(dict[str, Any]):
         self.repeated = [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]
 
 
-def parse_json(data: bytes, max_depth: int = MAX_DEPTH) -> Any:
+def parse_json(data: bytes, max_depth: int = MAX_DEPTH, warnings: list[str] | None = None) -> Any:
     """Parse, and raise InputError for NaN, repeated keys, unstorable text or nesting past `max_depth`."""
-    return parse_json_text(decode(data), max_depth)
+    return parse_json_text(decode(data, warnings=warnings), max_depth)
 
 
 def parse_json_text(text: str, max_depth: int = MAX_DEPTH) -> Any:

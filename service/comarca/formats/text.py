@@ -18,6 +18,7 @@ _MARKS = (
 )
 _NOT_FOR_FILES = re.compile("escape|idna|punycode")
 _FALLBACK = "windows-1252"
+_CURE = "save it as UTF-8, or convert it with --encoding"
 _OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{4}")
 """Western words have a few accents; whole words of high bytes are in some other code page."""
 
@@ -35,7 +36,7 @@ def decode(data: bytes, encoding: str | None = None, warnings: list[str] | None 
     except UnicodeError as error:
         raise _undecodable(error, f"utf-8 or {_FALLBACK}") from None
     if warnings is not None:
-        warnings.append("The file is not UTF-8 and was read as Windows-1252; --encoding names another.")
+        warnings.append(f"The text is not UTF-8 and was read as Windows-1252. If that is wrong, {_CURE}.")
     return text
 
 
@@ -73,7 +74,7 @@ def _holds_utf8(data: bytes) -> bool:
 
 def _undecodable(error: UnicodeError, encoding: str) -> InputError:
     place = f" at byte {error.start:,}" if isinstance(error, UnicodeDecodeError) else ""
-    return InputError.at("", f"Not valid {encoding} text{place}; save it as UTF-8, or give --encoding.")
+    return InputError.at("", f"Not valid {encoding} text{place}; {_CURE}.")
 
 
 def is_workbook(data: bytes) -> bool:

@@ -4,6 +4,8 @@ Balance is a penalty whose weight adapts for each territory and activity.
 The best plan passed on the way is kept.
 """
 
+import math
+
 from comarca.model.instance import NOWHERE
 from comarca.solver.heuristic.energy import (
     allowance,
@@ -28,7 +30,8 @@ _CENTER_UNITS = 15
 """A territory of more units than this tries a new center less often than once a sweep."""
 _MOVE_HEAT = 0.3
 """The share of a move's price that joins the scale; without it, dear moves would freeze the border."""
-_REPRICING = 0.02
+_REPRICING, _CONTRAST = 0.04, 3.0
+_MOST_TENSION = 20.0
 _LIGHTEST, _HEAVIEST = 0.05, 1e4
 _STRESS_RISE, _STRESS_FADE = 0.7, 0.99
 
@@ -45,7 +48,7 @@ def _consider(state: State, thorough: bool) -> None:
     nearer = distance < tally.kept_excess * (1 - 1e-9)
     if tally.minimax and not (nearer or thorough or (tally.beyond == 0 and tally.radius <= tally.kept_value)):
         return
-    reached = value(state)
+    reached = math.inf if tally.minimax and distance and not thorough else value(state)
     if nearer or reached < tally.kept_value * (1 - 1e-12):
         keep(state)
         tally.kept_excess, tally.kept_value = distance, reached
@@ -121,7 +124,7 @@ def _swap(state: State, unit: int, partner: int, source: int, target: int) -> bo
 def _try_unit(state: State, unit: int, target: int, heat: float) -> bool:
     """Move the unit to the target or, failing that, swap it with one that failed to go the other way."""
     tally, source = state.tally[0], state.units[unit].territory
-    scale = min(state.territories[source].scale, state.territories[target].scale)
+    scale = min(_scale(state, source), _scale(state, target))
     scale += _MOVE_HEAT * _move_scale(state)
     allowed = allowance(tally, heat * scale)
     strained = _strain_change(state, unit, target)
@@ -190,13 +193,32 @@ def _try_center(state: State, index: int, heat: float) -> None:
 
 
 @borrowing
+def _set_tension(state: State, index: int) -> None:
+    """Where activities are priced against each other, borders must interlock, and that takes more heat."""
+    territory, gross, net = state.territories[index], 0.0, 0.0
+    for activity in range(state.loads.shape[1]):
+        load = state.loads[index, activity]
+        gross += abs(load.price) * load.grain
+        net += load.price * load.grain
+    tension = state.tally[0].tensing * (gross - abs(net)) - territory.scale
+    territory.tension = min(max(tension, 0.0), _MOST_TENSION * territory.scale)
+
+
+@borrowing
+def _scale(state: State, index: int) -> float:
+    scale: float = state.territories[index].scale + state.territories[index].tension
+    return scale
+
+
+@borrowing
 def _adapt_loads(state: State, index: int, rise: float, fall: float) -> None:
-    scale = state.territories[index].scale + _move_scale(state)
+    _set_tension(state, index)
+    scale = _scale(state, index) + _move_scale(state)
     for activity in range(state.loads.shape[1]):
         load = state.loads[index, activity]
         weight = load.weight * (rise if outside(load, load.total) else fall)
         load.weight = min(max(weight, _LIGHTEST * scale / load.grain), _HEAVIEST * scale / load.grain)
-        reprice(load, _REPRICING)
+    reprice(state, index, _REPRICING * _scale(state, index) / state.territories[index].scale, _CONTRAST)
 
 
 @borrowing
@@ -248,7 +270,8 @@ def reset_weights(state: State, weight: float) -> None:
     """Make a typical unit outside a limit cost `weight` times the scale."""
     tally = state.tally[0]
     for index in range(tally.active):
-        scale = state.territories[state.active[index]].scale + _move_scale(state)
+        _set_tension(state, state.active[index])
+        scale = _scale(state, state.active[index]) + _move_scale(state)
         tally.move_penalty = weight * scale / tally.move_grain
         for activity in range(state.loads.shape[1]):
             load = state.loads[state.active[index], activity]

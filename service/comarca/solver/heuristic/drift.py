@@ -25,7 +25,7 @@ _TRIES = 4
 """The centers tried each time that a territory's border is listed."""
 _CAUTION = 0.6
 """The share of the estimated cost of rebalancing that a step pays. All of it would stiffen the layout."""
-_REPRICING = 0.25
+_REPRICING, _CONTRAST = 0.25, 1.3
 
 
 @borrowing
@@ -162,8 +162,7 @@ def drift(state: State, sweeps: int, heat: float, cooling: float) -> None:
     for _ in range(sweeps):
         for index in range(tally.active):
             own = state.active[index]
-            for activity in range(state.loads.shape[1]):
-                reprice(state.loads[own, activity], _REPRICING)
+            reprice(state, own, _REPRICING, _CONTRAST)
             _step(state, own, heat)
         _reprice_moves(state)
         heat *= cooling

@@ -87,13 +87,25 @@ def settling_total(load: Any, total: float) -> float:
 
 
 @borrowing
-def reprice(load: Any, rate: float) -> None:
+def _surplus(load: Any) -> float:
+    """In layers of the border. It moves one a sweep, and a price that ran ahead of it would swing."""
+    layers: float = (load.total - settling_total(load, load.total)) / load.rim
+    return min(max(layers, -1.0), 1.0)
+
+
+@borrowing
+def reprice(state: State, territory: int, rate: float, contrast: float) -> None:
     """A step of the method of multipliers: a price rises above the limits, and fades within them.
 
-    A border moves one layer a sweep, and a price that ran ahead of it would swing.
+    Shedding one activity and not another takes far more than shedding all, so that part of the step is
+    multiplied by `contrast`.
     """
-    surplus = load.total - settling_total(load, load.total)
-    load.price += rate * load.stiffness * min(max(surplus, -load.rim), load.rim)
+    loads, mean = state.loads[territory], 0.0
+    for activity in range(len(loads)):
+        mean += _surplus(loads[activity]) / len(loads)
+    for activity in range(len(loads)):
+        load = loads[activity]
+        load.price += rate * load.stiffness * load.rim * (mean + contrast * (_surplus(load) - mean))
 
 
 @borrowing

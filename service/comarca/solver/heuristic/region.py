@@ -196,6 +196,32 @@ def _own_scale(state: State, index: int) -> float:
     return scale
 
 
+@borrowing
+def _border_scale(state: State, index: int) -> float:
+    """A mean along the border that leans to its softest part, where a change in price moves the most units."""
+    own, arcs, softness = state.territories[index].scale, 0, 0.0
+    unit = state.territories[index].first
+    while unit != NOWHERE:
+        for arc in range(state.units[unit].first_arc, state.units[unit].end_arc):
+            other = state.units[state.neighbours[arc]].territory
+            if other != index and state.territories[other].active:
+                arcs += 1
+                softness += 1 / math.sqrt(own) / math.sqrt(state.territories[other].scale)
+        unit = state.units[unit].next
+    scale: float = arcs / softness if arcs else own
+    return scale
+
+
+@borrowing
+def _set_stiffness(state: State, index: int) -> None:
+    size, loads, scale = state.territories[index].size, state.loads[index], _border_scale(state, index)
+    for activity in range(len(loads)):
+        load = loads[activity]
+        load.grain = max(load.total, load.lower, 1e-3) / size
+        load.rim = 3.8 * math.sqrt(size) * load.grain
+        load.stiffness = 2 * scale / (load.grain * load.rim * len(loads))
+
+
 @kernel
 def calibrate(state: State) -> float:
     """Set the active territories' scales from their present shapes, and return the mean."""
@@ -206,11 +232,9 @@ def calibrate(state: State) -> float:
         mean += territory.scale / tally.active
     mean = mean if mean > 0 else 1.0
     for index in range(tally.active):
-        territory, loads = state.territories[state.active[index]], state.loads[state.active[index]]
+        territory = state.territories[state.active[index]]
         territory.scale = max(territory.scale, mean * max(1e-3, 1 / territory.size**2))
-        for activity in range(len(loads)):
-            load = loads[activity]
-            load.grain = max(load.total, load.lower, 1e-3) / territory.size
-            load.rim = 3.8 * math.sqrt(territory.size) * load.grain
-            load.stiffness = 2 * territory.scale / (load.grain * load.rim * len(loads))
+    for index in range(tally.active):
+        _set_stiffness(state, state.active[index])
+        tally.work += state.territories[state.active[index]].size
     return mean

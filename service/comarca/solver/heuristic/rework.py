@@ -15,6 +15,8 @@ _STEP_SECONDS = 1.5e-4
 _MOST_TERRITORIES = 10
 _RELOCATING, _DRIFTING = 0.15, 0.6
 """The share of steps that relocate a territory, and that let the layout drift; the first do both."""
+_WIDENING = 0.25
+"""The share of repairs that take in many territories, since a few together may be out of balance too."""
 _WIDEST_FIRST = 0.7
 _SMOOTH_UNITS = 40
 """From this size of territory on, a layout's estimate is close enough to discard it by."""
@@ -29,7 +31,10 @@ def rework_region(walk: Walk, problem: Problem, random: np.random.Generator, hea
     def between(low: float, high: float) -> float:
         return float(low * (high / low) ** random.random())
 
-    walk.focus(_troubled(walk, problem, random), int(between(2.5, _MOST_TERRITORIES + 1)))
+    first = _troubled(walk, problem, random)
+    wide = walk.territories["excess"][first] > 0 and random.random() < _WIDENING
+    fewest, most = (_MOST_TERRITORIES, 5 * _MOST_TERRITORIES) if wide else (2.5, _MOST_TERRITORIES + 1)
+    walk.focus(first, int(between(fewest, most)))
     yield _STEP_SECONDS + 1e-8 * problem.p
     before, prices = walk.standing(), walk.prices.copy()
     walk.tolerate(heat)

@@ -20,6 +20,8 @@ _CLOCKED_UNITS = 1500
 """Above this, rounds are fitted to the time left. Up to it they depend on the seed alone."""
 _DESIGNING = 0.5
 """The share of a round that goes to new designs."""
+_FEW_TERRITORIES = 30
+"""Under `center` with more, some corner of every new design is poor, and reworking pays better."""
 _LAYOUT_HEAT = 0.007
 _REWORK_HEAT = 0.8
 _TINY_UNITS = 50
@@ -87,7 +89,9 @@ class Schedule:
     def _round(self, length: float) -> Steps:
         """Past some length, which grows with the territories, several designs do better than a longer one."""
         self._leader = None
-        designing, reworking = _DESIGNING * length, (1 - _DESIGNING) * length
+        crowded = self._problem.minimax and self._problem.p > _FEW_TERRITORIES
+        designing = length * (_DESIGNING / 3 if crowded else _DESIGNING)
+        reworking = length - designing
         longest = min(8000, 200 * self._problem.p) * self._walk.drift_seconds()
         each, end = designing / math.ceil(designing / longest), self._work + designing
         while self._work + 0.5 * each < end:
@@ -105,12 +109,15 @@ class Schedule:
             return
         walk.begin(plan)
         walk.ration(self._record().plan)
-        layout = 0.7 if problem.n > 60 * problem.p else 0.4
+        if self._search.plan is None and self._designs % 4:
+            walk.economise()
+        layout, heat = 0.7 if problem.n > 60 * problem.p else 0.4, BORDER_HEAT
+        if self._designs > 1 and self._search.plan is None:
+            layout, heat = 0.2, BORDER_HEAT * 8 ** self._random.random()
         # Drift follows distances, and would undo a start that is there to defy them.
         if not varied or self._random.random() < 0.5:
             yield from walk.drift(max(30, int(layout * length / walk.drift_seconds())), _LAYOUT_HEAT)
-        sweeps = max(100, int((1 - layout) * length / walk.anneal_seconds()))
-        yield from walk.anneal(sweeps, BORDER_HEAT, HARDENING)
+        yield from walk.anneal(max(100, int((1 - layout) * length / walk.anneal_seconds())), heat, HARDENING)
         walk.restore()
         self._record()
         end = self._work + 2 * length

@@ -33,11 +33,12 @@ next in a ring of units that belong together. `stress` is the penalty for lying 
 `listed` and `changed` say that the unit is in the state's `border` and `changes`."""
 
 TERRITORY = _record(
-    floats="dispersion excess scale",
+    floats="dispersion excess scale tension",
     ints="mark center kept_center first size",
     flags="fixed active",
 )
-"""`scale` is about what moving one unit across the border costs: temperatures are multiples of it."""
+"""`scale` is about what moving one unit across the border costs: temperatures are multiples of it.
+`tension` adds to it where activities are priced against each other, by the tally's factor `tensing`."""
 
 LOAD = _record(floats="total lower upper grain rim price weight stiffness pending")
 """One activity of one territory. `grain` is a typical unit's amount, and `rim` that of one layer of units
@@ -51,7 +52,7 @@ FRONT = _record(ints="parent waiting")
 """One of several searches that spread through a territory at once, and merge where they meet."""
 
 TALLY = _record(
-    floats="excess dispersion kept_excess kept_value radius floor reach "
+    floats="excess dispersion kept_excess kept_value radius floor reach tensing "
     "moved move_budget move_aim move_worth move_cost move_price move_penalty move_grain overrun",
     ints="random stamp work active border changes broken beyond",
     flags="minimax",

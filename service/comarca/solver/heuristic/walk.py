@@ -61,6 +61,7 @@ class Walk:
         install(self._state, plan.assignment.astype(np.int64), plan.centers.astype(np.int64))
         self.focus(0, problem.p)
         self.prices[:] = 0.0 if prices is None else prices
+        tally["move_aim"] = problem.move_budget
         rationed = problem.move_budget < math.inf or (problem.minimax and problem.move_cost > 0)
         if rationed and not tally["move_price"]:
             tally["move_price"] = calibrate(self._state) / tally["move_grain"]
@@ -127,6 +128,13 @@ class Walk:
             aim = (moved + tally["move_grain"]) * math.exp(self._random.normal(-0.2, 1.0))
             tally["move_aim"] = min(aim, problem.move_budget)
 
+    def economise(self) -> None:
+        """Make moves dear and lift their limit, so that none is spent on dispersion that balance will need."""
+        tally = self._tally
+        if self._problem.move_budget < math.inf:
+            tally["move_aim"] = math.inf
+            tally["move_price"] = 10 ** self._random.random() * calibrate(self._state) / tally["move_grain"]
+
     def relocate(self) -> None:
         """Dissolve one active territory, and start it again inside another."""
         if len(self.active) > 1:
@@ -152,6 +160,7 @@ class Walk:
     def anneal(self, sweeps: int, heat: float, hardening: float) -> Steps:
         """Besides adapting, all weights rise by the power `hardening` of e."""
         calibrate(self._state)
+        self._tally["tensing"] = self._random.uniform(0.1, 0.6)
         reset_weights(self._state, _FIRST_WEIGHT * heat)
         if self._problem.minimax and not self._tally["kept_excess"]:
             self._aim()

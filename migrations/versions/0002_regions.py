@@ -65,6 +65,8 @@ def _create_schedules() -> None:
         sa.Column("created_at", MOMENT, nullable=False),
         sa.Column("last_success_at", MOMENT),
         sa.Column("last_run_failed", sa.Boolean, nullable=False),
+        sa.Column("idempotency_key", sa.Text),
+        sa.Column("request_digest", sa.Text),
         sa.UniqueConstraint("id", name="schedules_id_key"),
     )
     op.create_index("schedules_due", "schedules", ["next_fire_at"])

@@ -109,7 +109,7 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
 class Client:
     """`url` and `key` default to $COMARCA_URL and $COMARCA_KEY.
 
-    A request that is safe to repeat is retried, with back-off, when the service is unreachable or busy.
+    A request is retried, with back-off, when the service is unreachable or busy.
     """
 
     def __init__(
@@ -175,10 +175,12 @@ class Client:
             Job, self._call("POST", ["regions", region, "realignments"], fields, _once(idempotency_key))
         )
 
-    def create_schedule(self, region: str, cron: str, **fields: Any) -> Schedule:
-        """`fields` are such as `timezone`, `realignment` and `adopt`. A lost answer is not retried."""
+    def create_schedule(
+        self, region: str, cron: str, *, idempotency_key: str | None = None, **fields: Any
+    ) -> Schedule:
+        """`fields` are such as `timezone`, `realignment` and `adopt`."""
         body = {"region": region, "cron": cron, **fields}
-        return _record(Schedule, self._call("POST", ["schedules"], body, repeatable=False))
+        return _record(Schedule, self._call("POST", ["schedules"], body, _once(idempotency_key)))
 
     def schedules(self, region: str | None = None) -> Iterator[Schedule]:
         query = {"region": region}
@@ -204,7 +206,6 @@ class Client:
         headers: Mapping[str, str | None] | None = None,
         *,
         query: Mapping[str, Any] | None = None,
-        repeatable: bool = True,
     ) -> Any:
         address = "/".join([self.url, "v1", *(quote(part, safe="") for part in path)])
         if given := {name: value for name, value in (query or {}).items() if value}:
@@ -223,7 +224,7 @@ class Client:
                 status = failure.error.status
                 if attempt and method == "DELETE" and status == 404:
                     return None
-                if attempt >= self._retries or status not in (_TRANSIENT if repeatable else [429]):
+                if attempt >= self._retries or status not in _TRANSIENT:
                     raise failure.error from None
                 time.sleep(
                     min(max(failure.retry_after, random.uniform(0.1, 0.2) * 2**attempt), _LONGEST_PAUSE)

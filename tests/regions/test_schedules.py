@@ -43,6 +43,15 @@ def test_a_schedule_that_was_read_can_be_edited_and_sent_back(client, region):
         assert (changed["cron"], changed["adopt"]) == (cron, True)
 
 
+def test_racing_repeats_under_one_key_make_one_schedule_and_another_body_is_refused(client, region):
+    key = {"Idempotency-Key": "nightly"}
+    with ThreadPoolExecutor(4) as pool:
+        made = set(pool.map(lambda _: add_schedule(client.application.test_client(), key), range(4)))
+    refused = client.post("/v1/schedules", json={"region": "north", "cron": "@daily"}, headers=key)
+    assert (refused.status_code, refused.json["errors"][0]["path"]) == (422, "Idempotency-Key")
+    assert len(made) == len(client.get("/v1/schedules").json["schedules"]) == 1
+
+
 def test_what_would_fail_in_the_night_is_refused_by_name(client, region):
     schedule = add_schedule(client)
     for fields, path in [

@@ -44,6 +44,13 @@ def test_retries_after_lost_answers_queue_one_job(service):
     assert [each["id"] for each in service.call("GET", f"/v1/jobs?name={name}").json["jobs"]] == [job.id]
 
 
+def test_retries_after_lost_answers_create_one_schedule(service, client):
+    name = client.put_region(str(uuid.uuid4()), tiny()).name
+    with faulty_proxy(service, [None, 503]) as url:
+        schedule = Client(url).create_schedule(name, "@yearly")
+    assert [each.id for each in client.schedules(name)] == [schedule.id]
+
+
 @pytest.mark.parametrize(("faults", "status"), [([None, None], None), ([502, 502], 502), ([302], 302)])
 def test_retries_end_and_redirects_are_not_followed(service, faults, status):
     with faulty_proxy(service, faults) as url, pytest.raises(ServiceError) as caught:

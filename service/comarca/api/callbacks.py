@@ -2,8 +2,6 @@
 
 from flask import Response, jsonify
 from flask_smorest import Blueprint
-from prometheus_client.core import GaugeMetricFamily
-from sqlalchemy import Connection
 
 from comarca.api.auth import caller
 from comarca.api.context import context
@@ -22,13 +20,6 @@ def check_callback(url: str | None) -> None:
             allowed_target(url, allow_list(context().settings))
         except ValueError as error:
             raise InputError.at("callback_url", str(error)) from None
-
-
-def callback_gauge(connection: Connection) -> GaugeMetricFamily:
-    family = GaugeMetricFamily("comarca_callbacks", "Callbacks in the database.", labels=["state"])
-    for state, count in deliveries.counts(connection).items():
-        family.add_metric([state], count)
-    return family
 
 
 @blueprint.get("/v1/jobs/<job_id>/callback")

@@ -13,6 +13,7 @@ from sqlalchemy import Connection
 from comarca.api.auth import caller
 from comarca.api.bodies import read_json
 from comarca.api.context import context
+from comarca.api.idempotency import IDEMPOTENCY_KEY, idempotency
 from comarca.api.openapi import EXAMPLE, json_body
 from comarca.api.paging import page_response, window
 from comarca.api.problems import Problem
@@ -24,7 +25,7 @@ from comarca.api.schemas import (
     SubmissionSchema,
     WaitQuery,
 )
-from comarca.api.submissions import IDEMPOTENCY_KEY, accept, idempotency, job_response, read_submission
+from comarca.api.submissions import accept, job_response, read_submission
 from comarca.api.waiting import begin_heavy_work, wait_until
 from comarca.formats.errors import quoted
 from comarca.formats.fields import load

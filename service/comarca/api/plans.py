@@ -12,6 +12,7 @@ from comarca.api.auth import caller
 from comarca.api.bodies import read_json, without_shown
 from comarca.api.callbacks import check_callback
 from comarca.api.context import context
+from comarca.api.idempotency import IDEMPOTENCY_KEY, idempotency
 from comarca.api.limits import check_options
 from comarca.api.openapi import json_body
 from comarca.api.paging import page_response, window
@@ -30,7 +31,7 @@ from comarca.api.region_schemas import (
 )
 from comarca.api.regions import find_region, hold, read_region
 from comarca.api.schemas import JobSchema
-from comarca.api.submissions import IDEMPOTENCY_KEY, accept, idempotency
+from comarca.api.submissions import accept
 from comarca.formats.errors import InputError, quoted
 from comarca.formats.fields import load
 from comarca.formats.realignment import prepare, realignment_document, violations

@@ -1,6 +1,6 @@
 """Schedules that realign a region."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from datetime import datetime
 from itertools import islice
 from typing import Any
@@ -8,13 +8,13 @@ from typing import Any
 from flask import Response, jsonify, url_for
 from flask_smorest import Blueprint
 from marshmallow import EXCLUDE
-from prometheus_client.core import GaugeMetricFamily
 from sqlalchemy import Connection
 
 from comarca.api.auth import caller
 from comarca.api.bodies import read_json, without_shown
 from comarca.api.callbacks import check_callback
 from comarca.api.context import context
+from comarca.api.idempotency import IDEMPOTENCY_KEY, REPLAYED, idempotency, key_reused
 from comarca.api.limits import check_count, check_options
 from comarca.api.openapi import json_body
 from comarca.api.paging import page_response, window
@@ -75,33 +75,6 @@ def schedule_json(connection: Connection, schedule: Schedule) -> dict[str, Any]:
     }
 
 
-def schedule_gauges(connection: Connection) -> Iterator[GaugeMetricFamily]:
-    """A paused schedule has neither a next fire time nor a failure to alert on."""
-    every = schedules.page(connection, None)
-    active = [schedule for schedule in every if not schedule.paused]
-    for name, meaning, values in (
-        (
-            "last_success_timestamp_seconds",
-            "When a run last ended with a valid plan.",
-            {each.id: each.last_success_at.timestamp() for each in every if each.last_success_at},
-        ),
-        (
-            "next_fire_timestamp_seconds",
-            "The earliest fire time that has no run yet.",
-            {each.id: each.next_fire_at.timestamp() for each in every if each.next_fire_at},
-        ),
-        (
-            "last_run_failed",
-            "Whether the last run failed or found no plan.",
-            {each.id: float(each.last_run_failed) for each in active},
-        ),
-    ):
-        family = GaugeMetricFamily(f"comarca_schedule_{name}", meaning, labels=["schedule"])
-        for schedule_id, value in values.items():
-            family.add_metric([schedule_id], value)
-        yield family
-
-
 def _fields(schedule: Schedule) -> dict[str, Any]:
     """What a caller sets."""
     when = {"cron": schedule.cron, "timezone": schedule.timezone, "paused": schedule.paused}
@@ -131,7 +104,7 @@ def _region_that_fits(fields: Mapping[str, Any], query: dict[str, Any]) -> Regio
 
 
 @blueprint.post("")
-@blueprint.doc(requestBody=json_body(NewScheduleSchema, _EXAMPLE))
+@blueprint.doc(requestBody=json_body(NewScheduleSchema, _EXAMPLE), parameters=[IDEMPOTENCY_KEY])
 @blueprint.arguments(OwnerQuery, location="query", unknown=EXCLUDE)
 @blueprint.response(201, ScheduleSchema, headers={"Location": {"schema": {"type": "string"}}})
 def create(query: dict[str, Any]) -> Response:
@@ -139,17 +112,32 @@ def create(query: dict[str, Any]) -> Response:
 
     `when` is `invalid` unless given.
     """
-    fields = _DEFAULTS | load(NewScheduleSchema(), read_json())
+    body = read_json()
+    fields, repeat = _DEFAULTS | load(NewScheduleSchema(), body), idempotency(body)
     check_callback(fields["callback_url"])
     region = _region_that_fits(fields, query)
     with context().database.write() as connection:
         serialize(connection, f"regions {region.owner}")
-        check_count("schedules", schedules.count(connection, region.owner))
-        region, now = hold(connection, region), clock(connection)
-        schedule = schedules.create(connection, region, *_split(fields), now, paused=fields["paused"])
+        earlier = _repeated(connection, region.owner, repeat)
+        schedule = earlier or _add(connection, region, fields, repeat)
         response = jsonify(schedule_json(connection, schedule))
     response.status_code, response.location = 201, url_for("schedules.read", schedule_id=schedule.id)
+    if earlier:
+        response.headers.update(REPLAYED)
     return response
+
+
+def _repeated(connection: Connection, owner: str, repeat: dict[str, Any]) -> Schedule | None:
+    earlier = schedules.with_key(connection, owner, repeat["idempotency_key"]) if repeat else None
+    if earlier and earlier.request_digest != repeat["request_digest"]:
+        raise key_reused()
+    return earlier
+
+
+def _add(connection: Connection, region: Region, fields: dict[str, Any], repeat: dict[str, Any]) -> Schedule:
+    check_count("schedules", schedules.count(connection, region.owner))
+    region, now = hold(connection, region), clock(connection)
+    return schedules.create(connection, region, *_split(fields), now, paused=fields["paused"], **repeat)
 
 
 @blueprint.get("")

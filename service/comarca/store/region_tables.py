@@ -59,6 +59,8 @@ schedules = Table(
     Column("created_at", Moment, nullable=False),
     Column("last_success_at", Moment),
     Column("last_run_failed", Boolean, nullable=False),
+    Column("idempotency_key", Text),
+    Column("request_digest", Text),
     Index("schedules_due", "next_fire_at"),
     Index("schedules_by_region", "region_id"),
 )

@@ -28,6 +28,8 @@ class Schedule:
     created_at: datetime
     last_success_at: datetime | None
     last_run_failed: bool
+    idempotency_key: str | None
+    request_digest: str | None
     owner: str
     region: str
 
@@ -71,6 +73,12 @@ def page(
     return [Schedule(*row) for row in connection.execute(query)]
 
 
+def with_key(connection: Connection, owner: str, idempotency_key: str) -> Schedule | None:
+    query = _SCHEDULES.where(regions.c.owner == owner, schedules.c.idempotency_key == idempotency_key)
+    row = connection.execute(query).first()
+    return None if row is None else Schedule(*row)
+
+
 def count(connection: Connection, owner: str) -> int:
     query = select(func.count()).join_from(schedules, regions).where(regions.c.owner == owner)
     return connection.execute(query).scalar_one()
@@ -84,6 +92,8 @@ def create(
     now: datetime,
     *,
     paused: bool,
+    idempotency_key: str | None = None,
+    request_digest: str | None = None,
 ) -> Schedule:
     """Add a schedule to a locked region."""
     row = {
@@ -95,6 +105,8 @@ def create(
         "next_fire_at": None if paused else next(times.after(now)),
         "created_at": now,
         "last_run_failed": False,
+        "idempotency_key": idempotency_key,
+        "request_digest": request_digest,
     }
     created = connection.execute(insert(schedules).returning(schedules), row).one()
     return Schedule(**created._asdict(), owner=region.owner, region=region.name)

@@ -12,22 +12,23 @@ from comarca.solver.lagrangian.root import Root
 from comarca.solver.listing import Listing
 from comarca.solver.problem import Problem, cost_matrix
 from comarca.solver.search import Search, Steps
-from comarca.solver.sites import DENSE_PAIRS, plan_of
+from comarca.solver.sites import DENSE_PAIRS, TOO_MANY_PAIRS, plan_of
 
 _SHARP, _SHARPEST = 0.05, 0.004
 _PRICED_UNITS, _PRICED_SIZE = 1200, 70
 """`auto` prices columns on up to so many units, and so many a territory."""
 _CUT_TERRITORIES = 20
+_SMALL_UNITS = 400
 _PATIENCE = 6.0
 """Nominal seconds that the likelier tree has to itself."""
 _TRAILING_SHARE = 0.1
 
 
-def bound(search: Search, until: float = _SHARPEST) -> Steps:
+def bound(search: Search) -> Steps:
     """The Lagrangian bound alone."""
     root = Root(search)
-    yield from root.sharpen(min(1.0, max(until, _SHARP)))
-    yield from root.sharpen(until, 200)
+    yield from root.sharpen(_SHARP)
+    yield from root.sharpen(_SHARPEST, 200)
 
 
 def suits_pricing(problem: Problem) -> bool:
@@ -39,25 +40,21 @@ def suits_cutting(problem: Problem) -> bool:
 
 
 def prove(search: Search, crew: Crew) -> Steps:
-    """Raise the bound, and put the trees that suit the instance in the crew's hands."""
+    """Raise the bound until what it leaves can be listed, and give the crew the trees that suit the instance."""
     problem, root = search.problem, Root(search)
     auto = search.options.method == "auto"
     pricing, cutting = not auto or suits_pricing(problem), auto and suits_cutting(problem)
+    most_pairs = DENSE_PAIRS if auto else problem.n**2
     yield from root.sharpen(_SHARP)
-    while True:
-        left = (
-            root.narrowed(search.cutoff, DENSE_PAIRS if auto else problem.n**2)
-            if pricing or cutting
-            else None
-        )
-        if left is not None:
-            _Race(search, *left, root).enter(crew, pricing=pricing, cutting=cutting)
-        if (left is not None and problem.n <= 400) or root.softness <= _SHARPEST:
-            return
-        pricing, cutting = pricing and left is None, cutting and left is None
+    while (left := root.narrowed(search.cutoff, most_pairs)) is None and root.softness > _SHARPEST:
         yield from root.sharpen(root.softness / 2, 200)
-        if left is not None:
-            return
+    if left is not None:
+        _Race(search, *left, root).enter(crew, pricing=pricing, cutting=cutting)
+    elif not auto:
+        search.warnings.append(TOO_MANY_PAIRS)
+    if problem.n > _SMALL_UNITS:
+        # Here a tree may never pass its root, so this bound is worth finishing.
+        yield from root.sharpen(2 * _SHARPEST, 100)
 
 
 class _Race:

@@ -79,32 +79,36 @@ def _paper_method(search: Search) -> Steps:
     return steps
 
 
+def _worth_waiting(search: Search) -> float:
+    """The time limit, or less for a small instance: if that has no plan soon, it is likely infeasible."""
+    return min(search.options.time_limit, 1e-3 * search.problem.n**2)
+
+
 def _cuts(search: Search, crew: Crew) -> Steps:
-    # A small instance with no plan yet is likely infeasible, which the loop proves quickly.
-    limit = min(search.options.time_limit, 1e-3 * search.problem.n**2)
+    limit = _worth_waiting(search)
     if search.options.literal:
         # The printed loop never sees this plan. It is there for a job that runs out of time.
         yield from _construct(search, 0.0, 0.05 * limit)
     else:
-        yield from _construct(
-            search, 10 * _head_start(search) if search.problem.n < 300 else 0.1 * limit, 0.2 * limit
-        )
+        yield from _construct(search, min(10 * _head_start(search), 0.1 * limit), 0.2 * limit)
         if search.problem.minimax:
             yield from _bound(search)
     yield from _paper_method(search)
+    # The loop ends early only on a model too large to build, or when its back end fails.
     _improve_and_bound(search, crew)
 
 
 def _quadratic(search: Search) -> Steps:
     """The local method, a separate bound, and the heuristic only if it finds no plan of its own."""
-    limit, bound, local = search.options.time_limit, _bound(search), _paper_method(search)
+    limit, bound = search.options.time_limit, _bound(search)
     for work in bound:
         yield work
-        if search.seconds_left() < 0.85 * limit:
+        if search.seconds_left() < 0.8 * limit:
             break
-    for work in local:
+    for work in _paper_method(search):
         yield work
         if search.plan is None and search.seconds_left() < 0.4 * limit:
             yield from _construct(search, 0.0, limit)
     if search.plan is None:
-        yield from _construct(search, 0.0, limit)
+        yield from _construct(search, 0.0, _worth_waiting(search))
+    yield from bound

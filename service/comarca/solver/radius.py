@@ -14,6 +14,7 @@ from comarca.solver.lagrangian.fixing import Certificate
 from comarca.solver.listing import build_listing
 from comarca.solver.search import Search, Steps
 from comarca.solver.sites import (
+    TOO_MANY_PAIRS,
     build_kinds,
     build_sites,
     fits_dense,
@@ -33,6 +34,8 @@ def bound(search: Search) -> Steps:
 def prove(search: Search, crew: Crew) -> Steps:
     problem = search.problem
     if not fits_dense(problem, build_kinds(problem)):
+        if search.options.method != "auto":
+            search.warnings.append(TOO_MANY_PAIRS)
         yield from bound(search)
         return
     yield from bisect_radius(search, 0.01, 30)
@@ -122,7 +125,7 @@ class _Radii:
         scale = np.full(
             problem.n, problem.move_cost * float(problem.move_weight.mean()) if with_price else 1.0
         )
-        hooks = Hooks(lambda: min(cutoff(), best[0] * (1 - 1e-6)), offer, search.count)
+        hooks = Hooks(lambda: min(cutoff(), best[0] * (1 - 2e-8)), offer, search.count)
         tree = Tree(build_listing(problem, kinds, sites), start, scale, hooks, near.cost)
         yield 1e-3 + self._sites.cost.size * 3e-8
         for work in tree.steps():

@@ -1,6 +1,5 @@
 """Improve the best plan by solving a few neighbouring territories again, exactly. This gives plans, never bounds."""
 
-
 import numpy as np
 
 from comarca.model.arrays import Ints
@@ -18,8 +17,8 @@ from comarca.solver.search import IDLE, Search, Steps
 from comarca.solver.sites import build_kinds, build_sites, plan_of, priced, tightened
 
 _MOST_UNITS = 250
-import os
-_WORK_PER_UNIT = float(os.environ.get("WPU",0.008))
+
+_WORK_PER_UNIT = 0.008
 """Nominal seconds for one re-solve, for each of its units."""
 
 
@@ -42,7 +41,11 @@ def steps(search: Search) -> Steps:
             territories = _neighbourhood(plan.assignment[edges], int(first), count, random)
             units = np.flatnonzero(np.isin(plan.assignment, territories))
             yield len(edges) * 2e-8
-            if len(territories) > 1 and len(units) <= _MOST_UNITS and (key := hash(tuple(units.tolist()))) not in tried:
+            if (
+                len(territories) > 1
+                and len(units) <= _MOST_UNITS
+                and (key := hash(tuple(units.tolist()))) not in tried
+            ):
                 tried.add(key)
                 yield from _solve_part(search, plan, territories, units)
         count += search.objective > before * (1 - 3e-4)
@@ -63,7 +66,9 @@ def _neighbourhood(borders: Ints, first: int, count: int, random: np.random.Gene
 def _solve_part(search: Search, plan: Plan, territories: Ints, units: Ints) -> Steps:
     part = _part(search.problem, plan, territories, units)
     kinds = build_kinds(part)
-    listing = build_listing(part, kinds, tightened(part, kinds, priced(part, kinds, build_sites(part, kinds))))
+    listing = build_listing(
+        part, kinds, tightened(part, kinds, priced(part, kinds, build_sites(part, kinds)))
+    )
     local, everyone = np.searchsorted(territories, plan.assignment[units]), np.arange(len(units))
     dispersion = cost_matrix(search.problem.metric, plan.centers[territories], units)[local, everyone].sum()
     cutoff = [float(dispersion + part.move_cost * part.move_weight @ (part.current != local)) * (1 - 1e-5)]

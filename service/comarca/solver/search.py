@@ -27,6 +27,9 @@ Steps = Iterator[float]
 Work is estimated from counts, never read from a clock, so that methods interleave the same way on every run.
 """
 
+_FINEST_GAP = 1e-7
+"""What the exact methods can close to. A smaller `gap` means this one."""
+
 IDLE = 0.01
 """What a method yields while it waits for another thread."""
 
@@ -151,7 +154,7 @@ class Search:
         patience = self.options.no_improvement_seconds
         if self.reasons:
             return "proof"
-        if gap is not None and gap <= max(self.options.gap, 1e-9):
+        if gap is not None and gap <= max(self.options.gap, _FINEST_GAP):
             return "proof" if gap <= OPTIMAL_GAP else "gap"
         if self._cancelled():
             return "cancelled"

@@ -21,6 +21,11 @@ from comarca.solver.problem import Problem, cost_matrix, moves_matter
 DENSE_PAIRS = 4_200_000
 """The most pairs kept in one array."""
 
+TOO_MANY_PAIRS = (
+    "The rules tell too many territories apart for branch_and_price at this size. "
+    "The plan is the heuristic's, and the bound is Lagrangian."
+)
+
 
 class Kinds(NamedTuple):
     of_territory: Ints

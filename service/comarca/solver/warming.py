@@ -41,7 +41,7 @@ def _load_kernels() -> None:
     )
     search = Search(ring, Options())
     root = Root(search)
-    list(islice(root.sharpen(0.5), 3))
+    list(islice(root.sharpen(0.5), 8))
     left = root.narrowed(np.inf)
     assert left is not None
     hooks = Hooks(lambda: np.inf, lambda _: None, search.count)

@@ -80,7 +80,8 @@ class Generation:
         cutoff = self._hooks.cutoff()
         # With the master above the cutoff, columns too slight to bring it back below need not be found.
         spare = max(0.0, master.value - cutoff - self._margin) / len(self._listing.kinds.of_territory)
-        thresholds = duals[master.n : -1] - spare
+        # Nor need those that only rounding makes look better, which the master would refuse for ever.
+        thresholds = duals[master.n : -1] - spare - 1e-14 * float(np.abs(duals).sum())
         self._hooks.tally(iterations=1)
         self.warmth -= 1
         self.warmth[master.basic_sites] = _WARM_ROUNDS

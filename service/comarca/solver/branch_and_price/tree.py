@@ -36,7 +36,11 @@ class Node:
 
     @property
     def size(self) -> int:
-        return self.allowed.nbytes + 40 * len(self.duals) + (3 * self.columns.units.nbytes if self.columns else 0)
+        return (
+            self.allowed.nbytes
+            + 40 * len(self.duals)
+            + (3 * self.columns.units.nbytes if self.columns else 0)
+        )
 
 
 class Tree:

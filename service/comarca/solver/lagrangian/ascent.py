@@ -1,6 +1,6 @@
 """Limited-memory BFGS, climbing a smooth concave function one evaluation at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 
 import numpy as np
 
@@ -9,43 +9,43 @@ from comarca.solver.kernel import kernel
 
 _MEMORY = 24
 
+Function = Callable[[Floats], Generator[float, None, tuple[float, Floats]]]
+"""Yields its work, and returns a value and its gradient."""
+
 
 def climb(
-    function: Callable[[Floats], tuple[float, Floats]], at: Floats, scale: Floats, first_step: float
-) -> Iterator[float]:
-    """Move `at` uphill in place, yielding the best value after each evaluation, until no step helps.
+    function: Function, at: Floats, scale: Floats, first_step: float, evaluations: int, enough: float
+) -> Generator[float, None, None]:
+    """Move `at` uphill in place, until the evaluations run out or ten of them gain less than `enough`.
 
-    `function` gives a value and its gradient. `scale` is each variable's usual size. A generator, unlike
-    SciPy's minimiser, so that the caller can watch the clock and share the time.
+    `scale` is each variable's usual size. A generator, unlike SciPy's minimiser, so that the caller can watch
+    the clock and share the time.
     """
-    steps, changes = np.zeros((_MEMORY, len(at))), np.zeros((_MEMORY, len(at)))
-    value, gradient = function(at)
-    yield value
-    stored = 0
-    while True:
+    steps, changes = np.zeros((2, _MEMORY, len(at)))
+    value, gradient = yield from function(at)
+    history, stored, length = [value], 0, None
+    while len(history) < evaluations and (len(history) <= 10 or value - history[-11] >= enough):
         direction = _direction(gradient, steps, changes, stored, scale, first_step)
-        slope = float(direction @ gradient)
-        if not slope > 1e-13 * abs(value):
+        if length is None:
+            # No step more than doubles the largest variable.
+            length = 1 / max(1.0, float(np.abs(direction / scale).max() / max(1.0, np.abs(at / scale).max())))
+        step = length * direction
+        rise = _dot(step, gradient)
+        if not rise > 1e-13 * abs(value):
             return
-        length = min(1.0, 1 / float(np.abs(direction / scale).max()) * max(1.0, np.abs(at / scale).max()))
-        for _ in range(6):
-            trial = at + length * direction
-            trial_value, trial_gradient = function(trial)
-            if trial_value > value:
-                break
-            yield value
-            rise = slope * length
-            length *= max(0.1, 0.5 * rise / (rise + (value - trial_value)))
+        trial_value, trial_gradient = yield from function(at + step)
+        if trial_value > value:
+            change = gradient - trial_gradient
+            if _dot(step, change) > 1e-6 * rise:
+                steps[stored % _MEMORY], changes[stored % _MEMORY] = step, change
+                stored += 1
+            elif not stored:
+                first_step *= 4
+            at += step
+            value, gradient, length = trial_value, trial_gradient, None
         else:
-            return
-        step, change = trial - at, gradient - trial_gradient
-        if step @ change > 1e-6 * slope * length:
-            steps[stored % _MEMORY], changes[stored % _MEMORY] = step, change
-            stored += 1
-        elif not stored:
-            first_step *= 4
-        at[:], value, gradient = trial, trial_value, trial_gradient
-        yield value
+            length *= max(0.1, 0.5 * rise / (rise + (value - trial_value)))
+        history.append(value)
 
 
 @kernel

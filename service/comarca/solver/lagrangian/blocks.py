@@ -41,7 +41,7 @@ def no_blocks() -> Blocks:
 def build_blocks(metric: Metric, amounts: Floats) -> Blocks:
     # Units that cost nothing at any distance go last, where they spoil no other block's bound.
     parts = np.flatnonzero(metric.weight > 0), np.flatnonzero(metric.weight <= 0)
-    order = np.concatenate([_compact_order(metric.points, part) for part in parts])
+    order = np.concatenate([compact_order(metric.points, part) for part in parts])
     points, relative = metric.points[order], _per_weight(amounts[order], metric.weight[order, None])
 
     def level(size: int) -> Level:
@@ -52,7 +52,7 @@ def build_blocks(metric: Metric, amounts: Floats) -> Blocks:
     return Blocks(order, level(FAN), level(FAN * FAN))
 
 
-def _compact_order(points: Floats, units: Ints) -> Ints:
+def compact_order(points: Floats, units: Ints) -> Ints:
     """Halve along the longest side, again and again, cutting only between blocks and clusters."""
     if len(units) <= FAN:
         return units
@@ -60,7 +60,7 @@ def _compact_order(points: Floats, units: Ints) -> Ints:
     units = units[np.argsort(points[units, axis], kind="stable")]
     size = FAN * FAN if len(units) > FAN * FAN else FAN
     half = size * math.ceil(len(units) / size / 2)
-    return np.concatenate([_compact_order(points, units[:half]), _compact_order(points, units[half:])])
+    return np.concatenate([compact_order(points, units[:half]), compact_order(points, units[half:])])
 
 
 def _per_weight(values: Floats, weight: Floats) -> Floats:

@@ -6,10 +6,12 @@ miss speak, so a quasi-Newton climb needs far fewer evaluations. The bound itsel
 """
 
 import math
+from collections.abc import Generator
+from functools import partial
 
 import numpy as np
 
-from comarca.model.arrays import Floats
+from comarca.model.arrays import Floats, Ints
 from comarca.solver.lagrangian.ascent import climb
 from comarca.solver.lagrangian.blocks import set_worth
 from comarca.solver.lagrangian.fixing import Certificate, cheapest_sites
@@ -24,7 +26,7 @@ from comarca.solver.lagrangian.subproblems import (
 from comarca.solver.search import Steps
 
 _SECONDS_PER_WORK = 4e-9
-_SLICE_PAIRS = 200_000
+_LEASH = 0.02
 _EVALUATIONS_PER_SWEEP = 20
 _RUNS_PER_TERRITORY, _FEWEST_RUNS = 10, 80
 
@@ -46,12 +48,9 @@ class Dual:
         """How far each site is open in the smoothed solution."""
         self.best = Certificate(-math.inf, worth, 0.0, self.prices, self.opening)
         self._active = np.arange(len(sites.center))
-        self._work = 0.0
         # Sites close together have like values. So on a large map most evaluations solve only some of them.
-        stride = len(sites.center) // max(_FEWEST_RUNS, _RUNS_PER_TERRITORY * int(count[-1]))
-        self._stride = stride if stride >= 4 and len(model.blocks.order) else 0
-        if self._stride:
-            self._activate(self.opening.copy())
+        stride = len(worth) // max(_FEWEST_RUNS, _RUNS_PER_TERRITORY * int(count.max()))
+        self._stride = stride if stride >= 4 and len(model.blocks.order) and len(label) >= len(worth) else 0
 
     def resume(self, proof: Certificate) -> None:
         """Start from the multipliers of a problem that this one narrows, whose bound therefore holds here."""
@@ -66,6 +65,8 @@ class Dual:
         elif not self._stride:
             yield from self._climb(softness, evaluations)
         else:
+            if self.best.bound == -math.inf:
+                yield from self._sweep(softness)
             for _ in range(math.ceil(evaluations / _EVALUATIONS_PER_SWEEP)):
                 yield from self._climb(softness, _EVALUATIONS_PER_SWEEP + self._stride // 2)
                 before = self.best.bound
@@ -74,30 +75,33 @@ class Dual:
                     return
 
     def _climb(self, softness: float, evaluations: int) -> Steps:
-        """Climb over the active sites, until ten evaluations gain little beside what smoothing costs."""
-        history = []
+        """Climb over the active sites, until the gains are small beside what smoothing costs."""
         enough = 0.002 * softness**2 * float(self._scale[:-1].sum())
-        for value in climb(lambda at: self._evaluate(at, softness), self.at, self._scale, 0.3 * softness):
-            history.append(value)
-            work, self._work = self._work, 0.0
-            yield work
-            if len(history) >= evaluations or (len(history) > 10 and value - history[-11] < enough):
-                return
+        function = partial(self._evaluate, softness)
+        return climb(function, self.at, self._scale, 0.3 * softness, evaluations, enough)
 
     def _sweep(self, softness: float) -> Steps:
         """Solve every site, which gives a bound, and choose the next active ones."""
-        point, every = self._point(self.at.copy(), softness), np.arange(len(self.group))
-        smooth, exact = np.empty((2, len(every)))
-        size = max(1, _SLICE_PAIRS * int(self.count.sum()) // len(point.worth))
-        for first in range(0, len(every), size):
-            part = slice(first, first + size)
-            yield solve_sites(self.model, point, every[part], smooth[part], exact[part]) * _SECONDS_PER_WORK
+        point = self._point(self.at.copy(), softness)
+        smooth, exact, _ = yield from self._solve(point, np.arange(len(self.group)))
         self._certify(point, exact)
         self._activate(smooth)
+        yield 0.0
+
+    def _solve(self, point: Point, which: Ints) -> Generator[float, None, tuple[Floats, Floats, list[slice]]]:
+        """The listed sites' smoothed and true values, and the slices in which they were solved."""
+        smooth, exact = np.empty((2, len(which)))
+        first, slices = 0, []
+        while first < len(which):
+            work, done = solve_sites(self.model, point, which[first:], smooth[first:], exact[first:])
+            slices.append(slice(first, first + done))
+            first += done
+            yield 6e-5 + work * _SECONDS_PER_WORK
+        return smooth, exact, slices
 
     def _activate(self, values: Floats) -> None:
         """Keep the most open sites, and add the cheapest of each run of neighbours."""
-        active = self.group != self.group[-1]
+        active = (np.bincount(self.group) <= self.count * self._stride)[self.group]
         most_open = np.argsort(-self.opening, kind="stable")[: 3 * len(values) // (2 * self._stride)]
         active[most_open[self.opening[most_open] > 1e-4]] = True
         self.opening[~active] = 0
@@ -116,26 +120,27 @@ class Dual:
             set_worth(self.model.blocks, self.model.metric, reach)
         return point
 
-    def _evaluate(self, at: Floats, softness: float) -> tuple[float, Floats]:
+    def _evaluate(self, softness: float, at: Floats) -> Generator[float, None, tuple[float, Floats]]:
         model, which, point = self.model, self._active, self._point(at, softness)
-        smooth, exact, opening = np.empty((3, len(which)))
-        work = solve_sites(model, point, which, smooth, exact)
-        constant = float(point.worth.sum()) - point.toll
+        smooth, exact, slices = yield from self._solve(point, which)
         if not self._stride:
             self._certify(point, exact)
-        temperature = 0.15 * softness**2 * self._per_territory
-        value = constant + open_sites(
-            smooth, self.group[which], self.count, temperature, opening, self._level
-        )
+        temperature, opening = 0.15 * softness**2 * self._per_territory, np.empty(len(which))
+        value = float(point.worth.sum()) - point.toll
+        value += open_sites(smooth, self.group[which], self.count, temperature, opening, self._level)
         self.opening[which] = opening
-        open_ = opening > 1e-6
-        covered = np.zeros(len(point.worth))
-        used = add_coverage(model, point, which[open_], opening[open_], covered)
-        self._work += 6e-5 + work * (1 + 0.5 * open_.mean()) * _SECONDS_PER_WORK
+        covered, used = np.zeros(len(point.worth)), 0.0
+        for part in slices:
+            open_ = opening[part] > 1e-6
+            used += add_coverage(model, point, which[part][open_], opening[part][open_], covered)
+            yield 0.0
         # Below zero the toll is worthless; a parabola there leads the climb back.
         debt = min(0.0, at[-1]) / self._scale[-1]
         spare = (used - 1) if at[-1] > 0 else max(0.0, used - 1) - debt
-        return value - 0.5 * debt * at[-1], np.append(1 - covered, spare)
+        # Where pairs are free the dual has no scale, and would run off wherever the active sites leave a hole.
+        stray = (point.worth - 1) * (_LEASH if model.radius < math.inf else 0.0)
+        value -= 0.5 * (debt * at[-1] + float((stray * (point.worth - 1)).sum()))
+        return value, np.append(1 - covered - stray, spare)
 
     def _certify(self, point: Point, values: Floats) -> None:
         total = float(point.worth.sum()) - point.toll

@@ -65,25 +65,11 @@ def cheapest_sites(values: Floats, group: Ints, count: Ints, last: Floats) -> fl
             end += 1
         if end - start < wanted:
             return math.inf
-        cheapest = np.empty(wanted)
-        cheapest[:] = math.inf
-        for site in range(start, end):
-            insert_sorted(cheapest, values[site])
+        cheapest = np.sort(values[start:end])[:wanted]
         for value in cheapest:
             total += value
         last[index], start = cheapest[-1], end
     return total
-
-
-@borrowing
-def insert_sorted(cheapest: Floats, value: float) -> None:
-    """Keep `cheapest` ascending, dropping its largest."""
-    place = len(cheapest) - 1
-    if value < cheapest[place]:
-        while place > 0 and cheapest[place - 1] > value:
-            cheapest[place] = cheapest[place - 1]
-            place -= 1
-        cheapest[place] = value
 
 
 @kernel

@@ -12,6 +12,8 @@ from comarca.solver.lagrangian.knapsack import Knapsack, evaluate, improve_price
 from comarca.solver.problem import Metric, cost
 from comarca.solver.sites import Kinds, Sites
 
+_SLICE_WORK = 5_000_000
+
 ANY_LABEL = -2
 """As a kind's label: the site stands for several territories, and keeps the units of whichever suits it best."""
 
@@ -147,12 +149,19 @@ def _best_favourite(
 
 
 @kernel
-def solve_sites(model: Relaxation, point: Point, which: Ints, smooth: Floats, exact: Floats) -> int:
-    """Store each listed site's smoothed value and a true lower bound on it; return the work done."""
+def solve_sites(
+    model: Relaxation, point: Point, which: Ints, smooth: Floats, exact: Floats
+) -> tuple[int, int]:
+    """Store each listed site's smoothed value and a true lower bound on it.
+
+    Returns the work done and how many sites that covers: fewer than all once the work of one slice is spent.
+    """
     n, activities = model.amounts.shape
     sack, floor, work = knapsack_space(n, activities), np.empty(activities), 0
     saving = np.zeros(len(model.kinds.of_territory) + 1)
     for position, site in enumerate(which):
+        if work > _SLICE_WORK:
+            return work, position
         prices, margin = point.prices[site], 0.04 * point.price_scale / activities
         for _ in range(4):
             for activity in range(activities):
@@ -161,7 +170,7 @@ def solve_sites(model: Relaxation, point: Point, which: Ints, smooth: Floats, ex
             value, bound, passes = improve_prices(sack, size, prices, floor, point.price_scale)
             own, settled = _own_cost(model, point, site), True
             smooth[position], exact[position] = own + value, own + bound
-            work += 40 + n // 16 + 3 * met + passes * (size + 30) * activities // 2
+            work += 40 + n // 64 + 3 * met + passes * (size + 30) * activities // 2
             if model.kinds.label[model.sites.kind[site]] == ANY_LABEL:
                 best, extra = _best_favourite(model, point, site, sack, size - activities, saving)
                 exact[position] -= extra
@@ -172,7 +181,7 @@ def solve_sites(model: Relaxation, point: Point, which: Ints, smooth: Floats, ex
                     margin, settled = margin * 4, False
             if settled:
                 break
-    return work
+    return work, len(which)
 
 
 @kernel

@@ -1,0 +1,78 @@
+"""The exact trees on their own, with no heuristic plan to hide a fault."""
+
+import pytest
+
+from comarca.formats.generate import generate
+from comarca.solver import median, radius
+from comarca.solver.branch_and_cut import regions
+from comarca.solver.crew import Crew
+from tests.support.claims import assert_exact, search_for
+from tests.support.instances import small, with_rules
+
+
+def proved(document, **options):
+    search = search_for(document, **options)
+    crew = Crew(search)
+    crew.add((radius if search.problem.minimax else median).prove(search, crew))
+    crew.run()
+    search.should_stop()
+    return search.result()
+
+
+@pytest.fixture
+def cutting(monkeypatch):
+    """`auto` runs branch-and-cut alone."""
+    monkeypatch.setattr(median, "suits_pricing", lambda _: False)
+
+
+@pytest.mark.parametrize("objective", ["median", "center"])
+@pytest.mark.parametrize("make", [small, with_rules])
+def test_branch_and_price_equals_brute_force(make, objective):
+    for seed in range(50):
+        document = make(seed, objective)
+        assert_exact(document, proved(document, method="branch_and_price"))
+
+
+@pytest.mark.parametrize("few_pairs", [500, 8])
+@pytest.mark.parametrize("make", [small, with_rules])
+def test_branch_and_cut_equals_brute_force(make, few_pairs, cutting, monkeypatch):
+    monkeypatch.setattr(regions, "_FEW_PAIRS", few_pairs)
+    for seed in range(25 if few_pairs > 8 else 8):
+        document = make(seed, "median")
+        assert_exact(document, proved(document))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_two_trees_agree_beyond_the_reach_of_brute_force(seed, cutting):
+    document = generate(36, 3, seed=seed)
+    by_price, by_cut = proved(document, method="branch_and_price"), proved(document)
+    assert (by_price.method, by_cut.method) == ("branch_and_price", "branch_and_cut")
+    assert by_price.status == by_cut.status == "optimal"
+    assert by_price.objective == pytest.approx(by_cut.objective, rel=5e-6)
+    assert by_price.cuts == 0 < by_price.columns
+    assert by_cut.columns == 0 < by_cut.nodes
+
+
+def test_threads_sharing_one_tree_prove_the_same_optimum():
+    document = generate(50, 5, seed=2)
+    one, three = (proved(document, method="branch_and_price", threads=threads) for threads in (1, 3))
+    assert one.nodes > 3
+    assert one.status == three.status == "optimal"
+    assert one.objective == pytest.approx(three.objective, rel=5e-6)
+
+
+@pytest.mark.parametrize("factor", [1e-9, 1e10])
+def test_mostly_coincident_units_are_solved_at_any_scale(factor):
+    places = [0, 0, 0, 0, 0, 0, 0, 3]
+    document = {
+        "territories": 2,
+        "balance": {"load": 0.0},
+        "units": [
+            {"id": index, "x": x * factor, "y": 0, "activities": {"load": 1}}
+            for index, x in enumerate(places)
+        ],
+        "edges": [[index, index + 1] for index in range(7)],
+    }
+    result = proved(document, method="branch_and_price")
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(3 * factor)

@@ -1,7 +1,9 @@
 """The commands as real processes."""
 
 import os
+import socket
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import ExitStack
 from functools import partial
 from urllib.parse import urlsplit
 
@@ -76,6 +78,17 @@ def test_the_log_follows_a_job_by_its_id(server):
 def test_a_client_that_is_still_sending_gets_its_413(server):
     for body in (b" " * (30 << 20), iter([b" " * (1 << 20)] * 30)):
         assert server.call("POST", "/v1/jobs", body).json["limit"] == "max_body_mb"
+
+
+def test_callers_that_are_slow_to_hang_up_hold_up_no_probe(server):
+    """Were each waited for in turn, they would take 40 s of each API process."""
+    address = urlsplit(server.url)
+    with ExitStack() as stack:
+        callers = [socket.create_connection((address.hostname, address.port), 20) for _ in range(40)]
+        for caller in map(stack.enter_context, callers):
+            caller.sendall(b"GET /healthz HTTP/1.0\r\n\r\n")
+        assert callers[0].recv(100).split()[1] == b"200"
+        assert server.call("GET", "/healthz", timeout=20).status_code == 200
 
 
 def test_malformed_http_gets_a_problem_and_is_not_quoted_in_the_log(server):

@@ -4,6 +4,7 @@ import ipaddress
 import logging
 import os
 import socket
+import threading
 from typing import Any
 
 from flask import Flask
@@ -50,7 +51,7 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
     log.info(
         "listening", extra={"url": f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"}
     )
-    util.write_error = _write_problem
+    util.write_error, gthread.TConn = _write_problem, _Connection
     _Server(settings, listener.detach()).run()
 
 
@@ -73,6 +74,15 @@ def _write_problem(connection: socket.socket, status: int, reason: str, _quoting
     body = Problem(status, "The request's first line or headers are malformed or too long.").response().data
     head = f"HTTP/1.1 {status} {reason}\r\nConnection: close\r\nContent-Type: {MEDIA_TYPE}\r\n"
     util.write_nonblock(connection, f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body)
+
+
+class _Connection(gthread.TConn):  # type: ignore[misc]
+    def close(self, graceful: bool = False) -> None:
+        """gunicorn waits up to 2 s for the caller to hang up, in the one thread that accepts requests."""
+        if graceful:
+            threading.Thread(target=util.close_graceful, args=[self.sock], daemon=True).start()
+        else:
+            super().close()
 
 
 class _PromptWorker(gthread.ThreadWorker):  # type: ignore[misc]

@@ -3,7 +3,7 @@
 import os
 import sys
 import threading
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
@@ -31,10 +31,10 @@ def command(as_json: bool, output: tuple[Path, ...], map_file: Path | None, **fl
     refuse_overwriting([*output, map_file], flags)
     source = read_input(**flags)
     _warm_up(source.options.method)
-    result, solving = _solve(source)
+    result = _solve(source)
     code = Outputs(as_json, output, map_file).report(source, result)
-    if not solving.done():
-        # A thread inside a library call cannot be stopped, and a normal exit would wait for it.
+    if result["stopped_by"] == "cancelled":
+        # A normal exit would wait for any thread that is still inside a library call, such as HiGHS's.
         sys.stdout.flush()
         os._exit(code)
     sys.exit(code)
@@ -52,7 +52,7 @@ def _warm_up(method: str) -> None:
         notice.cancel()
 
 
-def _solve(source: Conversion) -> tuple[dict[str, Any], Future[Result]]:
+def _solve(source: Conversion) -> dict[str, Any]:
     """Solve in a thread, since Python hears Ctrl-C only in the main one and not during a library call."""
     from comarca.solver import solve
 
@@ -72,4 +72,4 @@ def _solve(source: Conversion) -> tuple[dict[str, Any], Future[Result]]:
             wait([solving], _POLL_SECONDS)
         wait([solving], _PATIENCE_SECONDS)
         stopped.set()
-    return solving.result().to_json() if solving.done() else latest | {"stopped_by": "cancelled"}, solving
+    return solving.result().to_json() if solving.done() else latest | {"stopped_by": "cancelled"}

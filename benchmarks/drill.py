@@ -67,9 +67,8 @@ def plan_findings(job, document):
         return [f"job {job['id']} ended {job['state']} with no plan: {job['error']}"]
     result = job["result"]
     scored = evaluation(read_instance(document | {"current": result["assignment"]})[0])
-    if not scored["valid"] or not result["bound"] <= scored["objective"] * (1 + 1e-9) <= result[
-        "objective"
-    ] * (1 + 2e-9):
+    bracketed = result["bound"] <= scored["objective"] * (1 + 1e-9) <= result["objective"] * (1 + 2e-9)
+    if not (scored["valid"] and bracketed):
         return [f"job {job['id']} has a wrong result: {scored['violations']}"]
     return []
 

@@ -50,13 +50,8 @@ class Problem(Exception):
         headers: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(detail)
-        self.status, self.detail, self.errors, self.limit, self.headers = (
-            status,
-            detail,
-            list(errors),
-            limit,
-            headers,
-        )
+        self.status, self.detail, self.errors = status, detail, list(errors)
+        self.limit, self.headers = limit, headers
 
     @classmethod
     def of_fields(

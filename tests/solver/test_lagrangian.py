@@ -56,7 +56,9 @@ def test_skipping_blocks_loses_no_pair(shape):
 def test_one_unit_far_from_the_rest_does_not_spoil_the_bound():
     document = generate(450, 15, seed=1)
     document["units"][0]["x"] = 1e7
-    assert solved(document, gap=0.01, method="heuristic").stopped_by == "gap"
+    search = search_for(document)
+    list(root.Root(search).sharpen(0.2))
+    assert 0.999e7 < search.bound < 1.01e7
 
 
 def test_fixing_keeps_the_best_plan_and_drops_most_pairs():

@@ -1,7 +1,5 @@
 """Bounds and proofs for the `median` objective: the Lagrangian bound, then a tree over what it leaves."""
 
-import numpy as np
-
 from comarca.model.arrays import Ints
 from comarca.solver.branch_and_cut.regions import RegionTree
 from comarca.solver.branch_and_price.tree import Tree
@@ -10,7 +8,7 @@ from comarca.solver.frontier import Hooks
 from comarca.solver.lagrangian.fixing import Certificate
 from comarca.solver.lagrangian.root import Root
 from comarca.solver.listing import Listing
-from comarca.solver.problem import Problem, cost_matrix
+from comarca.solver.problem import Problem
 from comarca.solver.search import Search, Steps
 from comarca.solver.sites import DENSE_PAIRS, TOO_MANY_PAIRS, plan_of
 
@@ -83,12 +81,10 @@ class _Race:
     def _tree(self, name: str) -> Tree | RegionTree:
         if name not in self._trees:
             arguments = self._listing, self._start, self._scale, self._hooks
-            if name == "branch_and_price":
-                self._trees[name] = Tree(*arguments)
-            else:
-                problem, centers = self._search.problem, self._listing.sites.center
-                squared = problem.metric._replace(weight=np.ones(problem.n), power=2)
-                self._trees[name] = RegionTree(*arguments, cost_matrix(squared, centers, centers))
+            pricing = name == "branch_and_price"
+            self._trees[name] = (
+                Tree(*arguments) if pricing else RegionTree(*arguments, self._search.problem.metric)
+            )
         return self._trees[name]
 
     def _share(self, name: str) -> float:

@@ -27,7 +27,7 @@ Steps = Iterator[float]
 Work is estimated from counts, never read from a clock, so that methods interleave the same way on every run.
 """
 
-_FINEST_GAP = 1e-7
+_FINEST_GAP = 2e-7
 """What the exact methods can close to. A smaller `gap` means this one."""
 
 IDLE = 0.01
@@ -92,7 +92,7 @@ class Search:
     @property
     def cutoff(self) -> float:
         """A part of the search whose bound reaches this holds no plan worth finding."""
-        return self.objective * (1 - 0.9 * min(self.options.gap, OPTIMAL_GAP))
+        return self.objective * (1 - min(1e-6, max(self.options.gap, _FINEST_GAP) / 2))
 
     def raise_bound(self, bound: float) -> None:
         """Record that no plan for the problem as submitted is below `bound`; infinity says there is none.

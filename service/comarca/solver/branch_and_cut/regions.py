@@ -18,10 +18,12 @@ from comarca.solver.lagrangian.dual import Dual
 from comarca.solver.lagrangian.fixing import Certificate, at_sites, cheapest_sites, narrowed
 from comarca.solver.lagrangian.relax import listed_relaxation
 from comarca.solver.listing import Listing, lumped, regrouped, settled_lumps
+from comarca.solver.problem import Metric, cost_matrix
 from comarca.solver.search import Steps
 from comarca.solver.sites import restricted, subset, usable
 
 _SOFTNESS = 0.05, 0.02, 0.007
+_LEADING_SITES = 300
 _FEW_PAIRS = 500
 """With more pairs than this after lumping, narrowing the regions further is cheaper than a tree of cuts."""
 _FIRST_REACH = 4e-4
@@ -47,12 +49,13 @@ class Regions:
 
 
 class RegionTree:
-    """Has the arguments and the promises of `Tree`. `apart` gives the distances between the sites' centers."""
+    """Has the arguments and the promises of `Tree`. `metric` tells how far apart centers are."""
 
     def __init__(
-        self, listing: Listing, start: Certificate, scale: Floats, hooks: Hooks, apart: Floats
+        self, listing: Listing, start: Certificate, scale: Floats, hooks: Hooks, metric: Metric
     ) -> None:
-        self._listing, self._scale, self._hooks, self._apart = listing, scale, hooks, apart
+        self._listing, self._scale, self._hooks = listing, scale, hooks
+        self._squared = metric._replace(weight=np.ones(len(scale)), power=2)
         sites, count = listing.sites, listing.kinds.wanted
         allowed = np.packbits(np.isfinite(sites.cost), axis=1)
         self._dearest = float(np.where(np.isfinite(sites.cost), sites.cost, 0).max(axis=0, initial=0).sum())
@@ -141,28 +144,21 @@ class RegionTree:
             )
 
     def _cut(self, node: Regions, opening: Floats) -> tuple[int, Flags]:
-        """The region whose open sites lie furthest apart, and those of its sites on one side of its middle."""
-        best, widest = (0, np.zeros(0, dtype=np.bool_)), -1.0
-        for index, count in enumerate(node.count):
+        """The region whose open sites lie furthest apart, and its sites on one side of a line between them."""
+        centers, choices = self._listing.sites.center[node.sites], []
+        for index in np.flatnonzero(np.bincount(node.region) > node.count):
             places = np.flatnonzero(node.region == index)
-            if len(places) > count:
-                apart, weight = (
-                    self._apart[np.ix_(node.sites[places], node.sites[places])],
-                    opening[places] + 0.02 / len(places),
-                )
-                width = float(weight @ apart @ weight)
-                if width > widest:
-                    one = int((weight * (apart @ weight)).argmax())
-                    other = int((weight * apart[one]).argmax())
-                    lean = apart[one] - apart[other]
-                    inner = np.zeros(len(node.sites), dtype=np.bool_)
-                    inner[
-                        places[
-                            np.argsort(lean, kind="stable")[: np.clip((lean < 0).sum(), 1, len(places) - 1)]
-                        ]
-                    ] = True
-                    best, widest = (index, inner), width
-        return best
+            leaders = places[np.argsort(-opening[places], kind="stable")[:_LEADING_SITES]]
+            apart = cost_matrix(self._squared, centers[leaders], centers[leaders])
+            weight = opening[leaders] + 0.02 / len(leaders)
+            one = int((weight * (apart @ weight)).argmax())
+            poles = leaders[[one, int((weight * apart[one]).argmax())]]
+            choices.append((float(weight @ apart @ weight), int(index), places, poles))
+        _, region, places, poles = max(choices, key=lambda choice: choice[0])
+        near, far = cost_matrix(self._squared, centers[poles], centers[places])
+        inner, size = np.zeros(len(centers), dtype=np.bool_), np.count_nonzero(near < far)
+        inner[places[np.argsort(near - far, kind="stable")[: np.clip(size, 1, len(places) - 1)]]] = True
+        return region, inner
 
 
 def _coverable(listing: Listing) -> bool:

@@ -19,7 +19,7 @@ def bisect_radius(search: Search, precision: float, evaluations: int) -> Steps:
     model, scale = mapped_relaxation(problem), np.ones(problem.n)
     worth, low, high = scale, search.bound, float(cost_ceilings(problem).max())
     # A first radius near the answer keeps each center's pairs few.
-    radius = high / (4 * math.sqrt(problem.p)) ** problem.metric.power
+    radius = 1.5 * low or high / (3 * math.sqrt(problem.p)) ** problem.metric.power
     least = 1e-9 * radius
     while (high := min(high, search.objective)) * (1 - precision) > max(low, least):
         radius = min(radius, (low + high) / 2)

@@ -78,8 +78,8 @@ def first_prices(problem: Problem) -> tuple[Floats, Floats]:
         rank = min(len(sample) - 1, math.ceil(0.7 * n / p * len(sample) / len(units)))
         worth[units] = _ranked_costs(problem.metric, units, sample, rank)
     # One badly placed unit must not set the scale for all.
-    worth = np.minimum(worth, 10 * float(np.quantile(worth, 0.97, method="lower")) or math.inf)
-    mean = float(worth.mean() + 0.1 * problem.move_cost * problem.move_weight.mean())
+    usual = np.minimum(worth, 10 * float(np.quantile(worth, 0.97, method="lower")) or math.inf)
+    mean = float(usual.mean() + 0.1 * problem.move_cost * problem.move_weight.mean())
     mean = mean or float(cost_ceilings(problem).mean()) / p or 1.0
     weight, amount = problem.metric.weight, problem.amounts.mean(axis=1)
     size = weight / (float(weight.mean()) or 1.0) + amount / float(amount.mean())

@@ -13,6 +13,7 @@ from comarca.solver.problem import Metric, cost
 from comarca.solver.sites import Kinds, Sites
 
 _SLICE_WORK = 5_000_000
+_HIGHEST_PRICE = 1e9
 
 ANY_LABEL = -2
 """As a kind's label: the site stands for several territories, and keeps the units of whichever suits it best."""
@@ -162,10 +163,11 @@ def solve_sites(
     for position, site in enumerate(which):
         if work > _SLICE_WORK:
             return work, position
-        prices, margin = point.prices[site], 0.04 * point.price_scale / activities
+        prices, margin = point.prices[site], 0.04 / activities
         for _ in range(4):
             for activity in range(activities):
-                floor[activity] = prices[activity] - margin
+                step = margin * (point.price_scale + abs(prices[activity]))
+                floor[activity] = max(prices[activity] - step, -_HIGHEST_PRICE * point.price_scale)
             size, met = _gather(model, point, site, floor, sack)
             value, bound, passes = improve_prices(sack, size, prices, floor, point.price_scale)
             own, settled = _own_cost(model, point, site), True

@@ -5,7 +5,7 @@ import pytest
 from comarca.formats.errors import InputError
 from comarca.formats.json import parse_json
 
-DOCUMENT = {"name": "Zürich – €", "units": [1.5]}
+DOCUMENT = {"name": "Zürich – € “Šiška” —————— répétés", "units": [1.5]}
 
 
 def refusal(data, **limits):
@@ -22,7 +22,9 @@ def test_every_encoding_gives_the_same_document(encoding):
     assert parse_json(json.dumps(DOCUMENT, ensure_ascii=False).encode(encoding)) == DOCUMENT
 
 
-@pytest.mark.parametrize("data", ['["Москва"]'.encode("cp1251"), '["Zürich'.encode() + b'\xff"]'])
+@pytest.mark.parametrize(
+    "data", ['["Москва"]'.encode("cp1251"), '["東京都"]'.encode("cp932"), '["Zürich'.encode() + b'\xff"]']
+)
 def test_text_that_windows_1252_would_garble_is_refused(data):
     assert "save it as UTF-8" in refusal(data).message
 

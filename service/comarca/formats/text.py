@@ -19,8 +19,9 @@ _MARKS = (
 _NOT_FOR_FILES = re.compile("escape|idna|punycode")
 _FALLBACK = "windows-1252"
 _CURE = "save it as UTF-8, or convert it with --encoding"
-_OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{4}")
-"""Western words have a few accents; whole words of high bytes are in some other code page."""
+_OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{4}|(?:[\x81-\x84\x88-\x95\x98-\x9f][\x40-\xfc]){3}")
+"""Western words have a few accents. Whole words of high bytes, or of Shift JIS pairs, are in another code
+page. Dots and dashes are left out of the pairs, since people do type runs of them."""
 
 
 def decode(data: bytes, encoding: str | None = None, warnings: list[str] | None = None) -> str:

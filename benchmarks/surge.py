@@ -1,7 +1,8 @@
 """Realign a city after a surge in sales: `python -m benchmarks.surge INSTANCE`.
 
 INSTANCE is a file or `wide:UNITS:TERRITORIES`. It is solved, sales rise by 30% in the tenth of its units nearest
-to a random one, and it is solved again: afresh, under `max_moved`, and under `move_cost`.
+to a random one, and it is solved again: afresh, under a `max_moved` just below half of what that moved, and under a
+`move_cost` of one unit's mean distance to its center.
 """
 
 import click
@@ -13,6 +14,8 @@ from comarca.formats.instance import read_instance
 from comarca.solver import warm_up
 
 RISE = 1.3
+ALLOWED = 0.48
+"""`max_moved` as a share of what the fresh solve moves. A realignment spends all of it that lowers dispersion."""
 
 
 def raise_sales(document: Document, seed: int) -> None:
@@ -25,9 +28,8 @@ def raise_sales(document: Document, seed: int) -> None:
 @click.command(help=__doc__)
 @click.argument("instance")
 @click.option("--time-limit", default=55.0, show_default=True, help="Seconds for each of the four solves.")
-@click.option("--max-moved", default=0.1, show_default=True)
 @click.option("--seed", default=0)
-def main(instance: str, time_limit: float, max_moved: float, seed: int) -> None:
+def main(instance: str, time_limit: float, seed: int) -> None:
     try:
         document = find(instance)[0].load()
     except ValueError as error:
@@ -40,6 +42,7 @@ def main(instance: str, time_limit: float, max_moved: float, seed: int) -> None:
     print_heading("solve", "moved", "dispersion", "gap", "seconds")
     print_row("afresh", fresh_moves, f"{fresh.dispersion:.0f}", percent(fresh.gap), f"{fresh.seconds:.1f}")
     typical_cost = round(before.dispersion / len(before.assignment), 1)
+    max_moved = round(ALLOWED * fresh_moves / len(before.assignment), 4)
     most = 0
     for rule, value in (("max_moved", max_moved), ("move_cost", typical_cost)):
         after = solved(document, time_limit, current=before.assignment, realignment={rule: value})

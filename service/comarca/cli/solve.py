@@ -1,5 +1,6 @@
 """`comarca solve`."""
 
+import gc
 import os
 import sys
 import threading
@@ -48,6 +49,8 @@ def _warm_up(method: str) -> None:
         from comarca.solver import warm_up
 
         warm_up(method)
+        # What was loaded lives to the end, and collecting it at exit would take as long as a small solve.
+        gc.freeze()
     finally:
         notice.cancel()
 

@@ -1,5 +1,7 @@
 """Bounds and proofs for the `median` objective: the Lagrangian bound, then a tree over what it leaves."""
 
+from functools import partial
+
 from comarca.model.arrays import Ints
 from comarca.solver.branch_and_cut.regions import RegionTree
 from comarca.solver.branch_and_price.tree import Tree
@@ -16,7 +18,8 @@ _SHARP, _SHARPEST = 0.05, 0.004
 _PRICED_UNITS, _PRICED_SIZE = 1200, 70
 """`auto` prices columns on up to so many units, and so many a territory."""
 _CUT_TERRITORIES = 20
-_SMALL_UNITS = 400
+_PRICED_FIRST_SIZE = 45
+_TINY_UNITS, _SMALL_UNITS = 120, 400
 _PATIENCE = 6.0
 """Nominal seconds that the likelier tree has to itself."""
 _TRAILING_SHARE = 0.1
@@ -43,7 +46,9 @@ def prove(search: Search, crew: Crew) -> Steps:
     auto = search.options.method == "auto"
     pricing, cutting = not auto or suits_pricing(problem), auto and suits_cutting(problem)
     most_pairs = DENSE_PAIRS if auto else problem.n**2
-    yield from root.sharpen(_SHARP)
+    # On a tiny instance, pricing finishes the climb sooner than the climb does.
+    tiny = pricing and problem.n <= min(_TINY_UNITS, _PRICED_FIRST_SIZE * problem.p)
+    yield from root.sharpen(2 * _SHARP, 20) if tiny else root.sharpen(_SHARP)
     while (left := root.narrowed(search.cutoff, most_pairs)) is None and root.softness > _SHARPEST:
         yield from root.sharpen(root.softness / 2, 200)
     if left is not None:
@@ -67,12 +72,12 @@ class _Race:
     def enter(self, crew: Crew, *, pricing: bool, cutting: bool) -> None:
         problem = self._search.problem
         names = ["branch_and_price"] * pricing + ["branch_and_cut"] * cutting
-        for place, name in enumerate(names[:: 1 if problem.n <= 45 * problem.p else -1]):
+        for place, name in enumerate(names[:: 1 if problem.n <= _PRICED_FIRST_SIZE * problem.p else -1]):
             self._bounds[name] = self._start.bound
             if not place:
                 self._tree(name)
             for _ in range(1 if place else self._search.options.threads):
-                crew.add(self._run(name), lambda name=name: self._share(name), delay=place * _PATIENCE)  # type: ignore[misc]
+                crew.add(self._run(name), partial(self._share, name), delay=place * _PATIENCE)
 
     def _offer(self, site_of_unit: Ints) -> None:
         plan = plan_of(self._listing.kinds, self._listing.sites, site_of_unit)

@@ -39,12 +39,13 @@ def _heuristic(search: Search, stream: int = 0) -> Steps:
 
 
 def _bound(search: Search) -> Steps:
-    return (radius if search.problem.minimax else median).bound(search)  # type: ignore[no-any-return]
+    return radius.bound(search) if search.problem.minimax else median.bound(search)
 
 
 def _head_start(search: Search) -> float:
     """Nominal seconds for the heuristic alone: every bound prunes with its plan."""
-    return min(0.1 * search.options.time_limit, 4e-6 * search.problem.n**2)
+    n = search.problem.n
+    return min(0.1 * search.options.time_limit, 4e-6 * n**2 * min(1.0, n / 200))
 
 
 def _improve_and_bound(search: Search, crew: Crew) -> None:

@@ -1,12 +1,14 @@
 """The commands as real processes."""
 
 import os
+import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from urllib.parse import urlsplit
 
+import psutil
 import pytest
 
 from comarca.api.server import listen
@@ -140,6 +142,15 @@ def test_serve_needs_no_settings_and_leaves_nothing_behind_when_killed(tmp_path)
         eventually(lambda: not any(map(is_running, family)))
     assert list(alone.tmp.iterdir()) == []
     assert (tmp_path / "comarca.db").exists()
+
+
+def test_ctrl_c_stops_serve_without_an_error(tmp_path):
+    with Server("serve", tmp_path, api_processes=2) as alone:
+        for process in (alone.process, *alone.descendants()):
+            with suppress(psutil.NoSuchProcess):
+                process.send_signal(signal.SIGINT)
+        assert alone.process.wait(60) == 0
+        assert [line for line in alone.logged() if line["level"] == "error"] == []
 
 
 def test_a_killed_api_leaves_nothing_behind(tmp_path, sqlite_url):

@@ -94,6 +94,10 @@ class _PromptWorker(gthread.ThreadWorker):  # type: ignore[misc]
         gthread.DEFAULT_WORKER_DATA_TIMEOUT = 0.25
         super().run()
 
+    def handle_quit(self, number: int, frame: Any) -> None:
+        """Ctrl-C brings two signals, the terminal's and the arbiter's. gunicorn's handler can deadlock on them."""
+        self.handle_exit(number, frame)
+
     def murder_pending(self) -> None:
         if not self.alive:
             for connection in self.pending_conns:

@@ -3,21 +3,19 @@
 import numpy as np
 
 from comarca.model.arrays import Ints
-from comarca.model.graph import members
 from comarca.model.instance import NOWHERE
 from comarca.model.plan import Plan
 from comarca.solver.problem import Problem
 
 
-def kinds(problem: Problem, *, by_current: bool) -> list[Ints]:
-    """The territories in groups that no rule tells apart. With `by_current`, today's units tell them apart too."""
+def kinds(problem: Problem, *, by_current: bool) -> Ints:
+    """Number the territories alike where no rule tells them apart. With `by_current`, today's units do too."""
     marked = np.zeros(problem.p, dtype=np.bool_)
     marked[problem.lock[problem.lock != NOWHERE]] = True
     if by_current:
         marked[problem.current[problem.current != NOWHERE]] = True
     traits = np.column_stack([np.where(marked, np.arange(problem.p), NOWHERE), problem.upper])
-    distinct, kind = np.unique(traits, axis=0, return_inverse=True)
-    return members(kind.ravel(), len(distinct))
+    return np.unique(traits, axis=0, return_inverse=True)[1].ravel()
 
 
 def least_moving(problem: Problem, plan: Plan) -> Plan:
@@ -29,9 +27,7 @@ def least_moving(problem: Problem, plan: Plan) -> Plan:
     from scipy.sparse import coo_array, csgraph, eye_array
 
     p = problem.p
-    kind = np.empty(p, dtype=np.int64)
-    for index, group in enumerate(kinds(problem, by_current=False)):
-        kind[group] = index
+    kind = kinds(problem, by_current=False)
     new, old = plan.assignment[movable], problem.current[movable]
     weight = problem.move_weight[movable]
     same = kind[new] == kind[old]

@@ -8,7 +8,7 @@ from comarca.model.arrays import Floats, Ints
 from comarca.model.graph import neighbour_lists, pieces
 from comarca.model.instance import NOWHERE
 from comarca.solver.problem import Graph, Problem
-from comarca.solver.sites import Kinds, Sites
+from comarca.solver.sites import Kinds, Sites, build_sites, priced, tightened
 
 
 class Listing(NamedTuple):
@@ -29,6 +29,12 @@ class Listing(NamedTuple):
 def build_listing(problem: Problem, kinds: Kinds, sites: Sites) -> Listing:
     use, related = budget_use(problem), _relations(problem)
     return Listing(kinds, sites, problem.amounts, problem.graph, problem.current, use, problem.lock, related)
+
+
+def whole_listing(problem: Problem, kinds: Kinds) -> Listing:
+    """The `median` problem over every pair that a plan could hold."""
+    sites = priced(problem, kinds, build_sites(problem, kinds))
+    return build_listing(problem, kinds, tightened(problem, kinds, sites))
 
 
 def budget_use(problem: Problem) -> Floats:
@@ -78,12 +84,12 @@ def settled_lumps(listing: Listing) -> Ints:
 
 
 def lumped(listing: Listing, lump: Ints) -> Listing:
-    """With the units of each lump as one unit. Units numbered NOWHERE, which must be no site's center, go."""
-    order = np.argsort(lump, kind="stable")[np.count_nonzero(lump == NOWHERE) :]
+    """With the units of each lump as one unit."""
+    order = np.argsort(lump, kind="stable")
     count = int(lump.max()) + 1
     starts = np.searchsorted(lump[order], np.arange(count))
     edges = lump[edges_of(listing.graph)]
-    edges = np.unique(edges[(edges[:, 0] >= 0) & (edges[:, 0] < edges[:, 1])], axis=0)
+    edges = np.unique(edges[edges[:, 0] < edges[:, 1]], axis=0)
     related = np.column_stack([lump[listing.relations[:, :2]], listing.relations[:, 2]])
     cost = np.ascontiguousarray(np.add.reduceat(listing.sites.cost[:, order], starts, axis=1))
     return Listing(
@@ -94,5 +100,5 @@ def lumped(listing: Listing, lump: Ints) -> Listing:
         listing.current[order[starts]],
         np.add.reduceat(listing.budget_use[order], starts),
         np.maximum.reduceat(listing.lock[order], starts),
-        np.ascontiguousarray(related[(related >= 0).all(axis=1)]),
+        np.ascontiguousarray(related),
     )

@@ -11,10 +11,10 @@ from comarca.solver.frontier import Hooks
 from comarca.solver.lagrangian.dual import Dual
 from comarca.solver.lagrangian.fixing import narrowed
 from comarca.solver.lagrangian.relax import first_prices, listed_relaxation
-from comarca.solver.listing import build_listing, edges_of
+from comarca.solver.listing import edges_of, whole_listing
 from comarca.solver.problem import MATRIX, Graph, Groups, Problem, cost_matrix
 from comarca.solver.search import IDLE, Search, Steps
-from comarca.solver.sites import build_kinds, build_sites, plan_of, priced, tightened
+from comarca.solver.sites import build_kinds, plan_of
 
 _MOST_UNITS = 250
 
@@ -66,9 +66,7 @@ def _neighbourhood(borders: Ints, first: int, count: int, random: np.random.Gene
 def _solve_part(search: Search, plan: Plan, territories: Ints, units: Ints) -> Steps:
     part = _part(search.problem, plan, territories, units)
     kinds = build_kinds(part)
-    listing = build_listing(
-        part, kinds, tightened(part, kinds, priced(part, kinds, build_sites(part, kinds)))
-    )
+    listing = whole_listing(part, kinds)
     local, everyone = np.searchsorted(territories, plan.assignment[units]), np.arange(len(units))
     dispersion = cost_matrix(search.problem.metric, plan.centers[territories], units)[local, everyone].sum()
     cutoff = [float(dispersion + part.move_cost * part.move_weight @ (part.current != local)) * (1 - 1e-5)]

@@ -45,12 +45,8 @@ class Sites(NamedTuple):
 
 
 def build_kinds(problem: Problem) -> Kinds:
-    groups = labels.kinds(problem, by_current=moves_matter(problem))
-    of_territory = np.empty(problem.p, dtype=np.int64)
-    for kind, group in enumerate(groups):
-        of_territory[group] = kind
-    first = np.array([group[0] for group in groups], dtype=np.int64)
-    count = np.bincount(of_territory)
+    of_territory = labels.kinds(problem, by_current=moves_matter(problem))
+    _, first, count = np.unique(of_territory, return_index=True, return_counts=True)
     return Kinds(
         of_territory, count, np.where(count == 1, first, NOWHERE), problem.lower[first], problem.upper[first]
     )
@@ -89,6 +85,11 @@ def subset(sites: Sites, which: Ints | Flags) -> Sites:
 
 def restricted(sites: Sites, allowed: Flags) -> Sites:
     return sites._replace(cost=np.where(allowed, sites.cost, math.inf))
+
+
+def dearest(sites: Sites) -> float:
+    """The most that a plan on these sites can cost."""
+    return float(np.where(np.isfinite(sites.cost), sites.cost, 0).max(axis=0, initial=0).sum())
 
 
 def usable(sites: Sites) -> Flags:

@@ -20,7 +20,7 @@ from comarca.solver.lagrangian.relax import listed_relaxation
 from comarca.solver.listing import Listing, lumped, regrouped, settled_lumps
 from comarca.solver.problem import Metric, cost_matrix
 from comarca.solver.search import Steps
-from comarca.solver.sites import restricted, subset, usable
+from comarca.solver.sites import dearest, restricted, subset, usable
 
 _SOFTNESS = 0.05, 0.02, 0.007
 _LEADING_SITES = 300
@@ -58,7 +58,7 @@ class RegionTree:
         self._squared = metric._replace(weight=np.ones(len(scale)), power=2)
         sites, count = listing.sites, listing.kinds.wanted
         allowed = np.packbits(np.isfinite(sites.cost), axis=1)
-        self._dearest = float(np.where(np.isfinite(sites.cost), sites.cost, 0).max(axis=0, initial=0).sum())
+        self._dearest = dearest(sites)
         self._frontier: Frontier[Regions] = Frontier()
         self._push(
             Regions(np.arange(len(allowed)), sites.kind, count, np.arange(len(count)), allowed, start), 0.0

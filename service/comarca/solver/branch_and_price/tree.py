@@ -17,6 +17,7 @@ from comarca.solver.frontier import Frontier, Hooks
 from comarca.solver.lagrangian.fixing import Certificate, cheapest_sites, survivors
 from comarca.solver.listing import Listing
 from comarca.solver.search import Steps
+from comarca.solver.sites import dearest
 
 _BOX = 0.03
 """How far the duals may first stray, relative to their usual size."""
@@ -56,9 +57,7 @@ class Tree:
         sites, count, n = listing.sites, listing.kinds.wanted, len(listing.amounts)
         self._unit = unit = min(float(scale.mean()), max(2 * hooks.cutoff() / n, 1e-9 * float(scale.mean())))
         self._listing = listing._replace(sites=sites._replace(cost=sites.cost / unit))
-        self._dearest = (
-            float(np.where(np.isfinite(sites.cost), sites.cost, 0).max(axis=0, initial=0).sum()) / unit
-        )
+        self._dearest = dearest(sites) / unit
         self._hooks = hooks._replace(cutoff=lambda: min(hooks.cutoff() / unit, 1.01 * self._dearest + 1e-3))
         guide = np.where(np.isfinite(sites.cost), sites.cost if guide is None else guide, 0)
         self._guide = guide / (guide.max(initial=0) or 1) + np.linspace(0, 1e-9, len(guide))[:, None]

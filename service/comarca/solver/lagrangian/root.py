@@ -9,9 +9,9 @@ from comarca.model.options import DENSE_UNITS
 from comarca.solver.lagrangian.dual import Dual
 from comarca.solver.lagrangian.fixing import Certificate, at_sites, cheapest_sites, narrowed
 from comarca.solver.lagrangian.relax import first_prices, listed_relaxation, mapped_relaxation
-from comarca.solver.listing import Listing, build_listing
+from comarca.solver.listing import Listing, build_listing, whole_listing
 from comarca.solver.search import Search, Steps
-from comarca.solver.sites import build_kinds, build_sites, fits_dense, priced, tightened
+from comarca.solver.sites import build_kinds, build_sites, fits_dense, priced
 
 _LISTED_UNITS = 400
 """Above this, finding a center's units on the map is quicker than reading its row of all pairs."""
@@ -25,8 +25,7 @@ class Root:
         self._plain = problem.p > 1 and len(kinds.wanted) == 1
         self._listing: Listing | None = None
         if fits_dense(problem, kinds) and not (self._plain and problem.n > _LISTED_UNITS):
-            sites = tightened(problem, kinds, priced(problem, kinds, build_sites(problem, kinds)))
-            self._listing = build_listing(problem, kinds, sites)
+            self._listing = whole_listing(problem, kinds)
         worth, self.scale = first_prices(problem)
         model = mapped_relaxation(problem) if self._listing is None else listed_relaxation(self._listing)
         self._dual = Dual(model, worth, self.scale)
